@@ -1,0 +1,81 @@
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
+import type { ScheduledCall } from '../index.js';
+
+interface HeldCall {
+  readonly call: ScheduledCall;
+  readonly order: number;
+}
+
+class Unit {
+  state: 'open' | 'committed' | 'failed' = 'open';
+  private held: HeldCall[] = [];
+  // The sender's own context would give a handler the ended transaction of any library that keeps one there.
+  private readonly callerContext = new AsyncResource('unitOfWork');
+
+  constructor(readonly outer: Unit | undefined) {}
+
+  accept(held: HeldCall): void {
+    if (this.state === 'open') this.held.push(held);
+    else if (this.state === 'failed') held.call.skip();
+    else if (this.outer) this.outer.accept(held);
+    else this.callerContext.runInAsyncScope(() => units.run(undefined, () => held.call.run()));
+  }
+
+  end(state: 'committed' | 'failed'): void {
+    this.state = state;
+    // A nested unit hands its calls over when it ends, which may be after later ones were sent.
+    const held = this.held.sort((a, b) => a.order - b.order);
+    this.held = [];
+    for (const each of held) this.accept(each);
+  }
+}
+
+const units = new AsyncLocalStorage<Unit | undefined>();
+let scheduled = 0;
+
+/** A timer keeps the context of a unit that has ended. Work that it starts is no part of that unit. */
+function openUnit(): Unit | undefined {
+  let unit = units.getStore();
+  while (unit && unit.state !== 'open') unit = unit.outer;
+  return unit;
+}
+
+/**
+ * Runs `work`, and holds every call that {@link afterCommit} schedules in its async context. They run in order once
+ * `work` has resolved, and are skipped if it rejects. It does not wait for them. A nested unit that succeeds hands its
+ * calls to the outer one.
+ *
+ * @example
+ * await unitOfWork(() => db.transaction((tx) => placeOrder(tx)));
+ */
+export async function unitOfWork<T>(work: () => T | Promise<T>): Promise<T> {
+  if (typeof work !== 'function') {
+    throw new TypeError('unitOfWork() needs a function that starts the work: unitOfWork(() => db.transaction(…)).');
+  }
+  const unit = new Unit(openUnit());
+  let result: T;
+  try {
+    result = await units.run(unit, work);
+  } catch (error) {
+    unit.end('failed');
+    throw error;
+  }
+  unit.end('committed');
+  return result;
+}
+
+/**
+ * A `schedule` option that puts a call off until the sender's {@link unitOfWork} has succeeded, and skips it if that
+ * fails. Outside a unit the call runs at once.
+ *
+ * @example
+ * bus.subscribe(OrderPlaced, sendMail, { schedule: afterCommit });
+ */
+export function afterCommit(call: ScheduledCall): void {
+  if (typeof (call as Partial<ScheduledCall> | undefined)?.run !== 'function') {
+    throw new TypeError('afterCommit is an option of a subscriber, and the bus calls it: { schedule: afterCommit }.');
+  }
+  const unit = units.getStore();
+  if (unit) unit.accept({ call, order: scheduled++ });
+  else call.run();
+}
