@@ -1,8 +1,11 @@
 // What the bus adds to tsyringe, and what a large application waits for at start-up.
-import { BATCH, sink, verify } from '../lib/app.mjs';
+import { BATCH, generateApp, sink, verify } from '../lib/app.mjs';
 import { prepare, rowsOf } from '../lib/contenders.mjs';
-import { loadTsyringe } from '../lib/product.mjs';
-import { medianOf, now, timeTasks } from '../lib/sampling.mjs';
+import { decorateMethod, loadProduct, loadTsyringe } from '../lib/product.mjs';
+import { measureBatches, medianOf, now, timeTasks } from '../lib/sampling.mjs';
+
+/** The number of scopes that one sample opens. */
+const SCOPES = 100;
 
 /** Classes with no handlers. The `value` of an instance is 1 if it was built in full. */
 function defineServices({ injectable, singleton }) {
@@ -46,12 +49,45 @@ export default [
       const resolve = () => {
         for (let n = 0; n < BATCH; n++) sink.sum += (sink.last = container.resolve(Class)).value;
       };
-      const value = await medianOf(async () => {
-        const elapsed = await timeTasks(resolve);
-        verify(BATCH);
-        return elapsed / BATCH;
-      }, budget);
-      return { value, checksum: BATCH };
+      return measureBatches(() => timeTasks(resolve), BATCH, budget);
+    },
+  },
+  {
+    id: 'open-scope',
+    title: 'Opening a scope, publishing to a root handler and disposing, beside 300 scoped classes',
+    unit: 'ns a scope',
+    rows: { none: 'none listed', listed: '300 listed' },
+    // tsyringe copies every scoped registration into a child container, whether a bus lists it or not.
+    columns: { bus: 'the bus alone', container: 'with its child container' },
+    targets: ['bus', 'container'].map((column) => ({ row: 'listed', column, against: 'none', atMost: 1.5 })),
+    async measure(row, column, budget) {
+      const { container, Lifecycle, registerEventAggregator, scoped, Subscribe } = loadProduct();
+      const { subscribers } = generateApp('15x20');
+      for (const { type, Class, key } of subscribers) {
+        decorateMethod(Class, key, Subscribe(type));
+        scoped(Lifecycle.ContainerScoped)(Class);
+      }
+      const listed = row === 'listed' ? subscribers.map(({ Class }) => Class) : [];
+      const root = registerEventAggregator(container, { subscribers: listed });
+      class Opened {}
+      root.subscribe(Opened, () => void sink.sum++);
+      const open = {
+        bus: (child) => registerEventAggregator(child),
+        container: () => registerEventAggregator(container.createChildContainer()),
+      }[column];
+      const sample = async () => {
+        const children = Array.from({ length: SCOPES }, () => column === 'bus' && container.createChildContainer());
+        const elapsed = await timeTasks(() => {
+          for (const child of children) {
+            const scope = open(child);
+            scope.publish(new Opened());
+            scope.dispose();
+          }
+        });
+        verify(SCOPES);
+        return elapsed / SCOPES;
+      };
+      return { value: await medianOf(sample, budget), checksum: SCOPES };
     },
   },
   {

@@ -1,7 +1,7 @@
 // The bus against itself: the cost of one operation must not grow with the size of the application.
 import { setImmediate as nextTask } from 'node:timers/promises';
 import { BATCH, sink, verify } from '../lib/app.mjs';
-import { loadProduct } from '../lib/product.mjs';
+import { decorateMethod, loadProduct } from '../lib/product.mjs';
 import { medianOf, now, timeTasks } from '../lib/sampling.mjs';
 
 class Changed {
@@ -48,7 +48,7 @@ const kinds = {
         count(message);
       }
     }
-    Subscribe(Changed)(View.prototype, 'refresh', Object.getOwnPropertyDescriptor(View.prototype, 'refresh'));
+    decorateMethod(View, 'refresh', Subscribe(Changed));
     return { make: () => new View(), add: (bus, owner) => bus.register(owner) };
   },
 };

@@ -1,7 +1,7 @@
 // The three verbs beside the peers, in each shape and both patterns.
-import { BATCH, sink, verify } from '../lib/app.mjs';
+import { BATCH, sink } from '../lib/app.mjs';
 import { prepare, rowsOf } from '../lib/contenders.mjs';
-import { medianOf, timeTasks } from '../lib/sampling.mjs';
+import { measureBatches, timeTasks } from '../lib/sampling.mjs';
 
 export const shapes = { '1x1': '1×1', '1x20': '1×20', '5x20': '5×20', '100x4': '100×4' };
 
@@ -45,13 +45,7 @@ const inBothPatterns = ({ id, title, verb, isAsync, ...table }) =>
     async measure(contender, shape, budget) {
       const { library, app } = await prepare(contender, shape, { verb, isAsync });
       const time = pattern.time(callers[verb](app.connect(await library.start(app))));
-      const checksum = app.checksum();
-      const value = await medianOf(async () => {
-        const elapsed = await time();
-        verify(checksum);
-        return elapsed / BATCH;
-      }, budget);
-      return { value, checksum };
+      return measureBatches(time, app.checksum(), budget);
     },
   }));
 
@@ -79,6 +73,15 @@ export default [
       { row: 'functions', column: '5x20', against: 'node', atMost: 2 },
       { row: 'weak', column: '5x20', against: 'node', atMost: 4 },
     ],
+  },
+  {
+    id: 'pile-up-warning',
+    title: '`publish` with the pile-up warning on',
+    verb: 'publish',
+    rows: rowsOf('unwatched', 'weak'),
+    columns: shapes,
+    // Two runs of one cell differ by about this much.
+    targets: [{ row: 'weak', against: 'unwatched', atMost: 1.05 }],
   },
   {
     id: 'publish-async',

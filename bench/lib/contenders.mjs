@@ -3,7 +3,7 @@
 //   Base, method   what the library asks of message classes and of handler classes, if anything
 //   churn(type, handler)   subscribes and unsubscribes once, where the library can
 import { generateApp } from './app.mjs';
-import { loadProduct } from './product.mjs';
+import { decorateMethod, loadProduct } from './product.mjs';
 
 const emitter = (create) => async (verb) => {
   const events = await create();
@@ -71,24 +71,21 @@ async function mediatr(verb) {
   };
 }
 
-/** This package. `subscribe` is one of its ways to subscribe; `decorate` applies a legacy decorator as tsc would. */
-const product = (subscribe) => (verb) => {
+/** This package. `subscribe` is one of its ways to subscribe. */
+const product = (subscribe, busOptions) => (verb) => {
   const api = loadProduct();
   const commands = verb === 'request';
   const decorated = new Set();
   function decorate({ type, Class, key }) {
     if (decorated.has(Class)) return;
     decorated.add(Class);
-    const decorator = (commands ? api.Handle : api.Subscribe)(type);
-    const { prototype } = Class;
-    const descriptor = Object.getOwnPropertyDescriptor(prototype, key);
-    Object.defineProperty(prototype, key, Reflect.decorate([decorator], prototype, key, descriptor));
+    decorateMethod(Class, key, (commands ? api.Handle : api.Subscribe)(type));
   }
   let started;
   return {
     Base: commands ? api.Command : undefined,
     start({ subscribers }) {
-      const bus = (started = api.registerEventAggregator(api.container));
+      const bus = (started = api.registerEventAggregator(api.container, busOptions));
       subscribe(subscribers, { ...api, bus, commands, decorate });
       return () =>
         ({
@@ -113,12 +110,15 @@ const listed = product((subscribers, { container, singleton, registerEventAggreg
   registerEventAggregator(container, { subscribers: subscribers.map(({ Class }) => Class) });
 });
 
-const weak = product((subscribers, { bus, decorate }) => {
+function registerOwners(subscribers, { bus, decorate }) {
   for (const subscriber of subscribers) {
     decorate(subscriber);
     bus.register(subscriber.owner);
   }
-});
+}
+
+const weak = product(registerOwners);
+const unwatched = product(registerOwners, { leakThreshold: Infinity });
 
 const owned = product((subscribers, { bus }) => {
   for (const { type, handler, owner } of subscribers) bus.subscribe(type, handler, { owner });
@@ -138,6 +138,7 @@ const contenders = {
   functions: { label: '**this bus**, functions', load: functions },
   listed: { label: '**this bus**, listed classes', load: listed },
   weak: { label: '**this bus**, weak owners', load: weak },
+  unwatched: { label: '**this bus**, weak owners with `leakThreshold: Infinity`', load: unwatched },
   owned: { label: '**this bus**, functions with a weak owner', load: owned },
 };
 

@@ -9,3 +9,9 @@ export function loadTsyringe() {
 }
 
 export const loadProduct = () => ({ ...loadTsyringe(), ...requireFromRoot('tsyringe-event-aggregator') });
+
+/** Applies a legacy decorator as tsc would. */
+export function decorateMethod({ prototype }, key, decorator) {
+  const descriptor = Object.getOwnPropertyDescriptor(prototype, key);
+  Object.defineProperty(prototype, key, Reflect.decorate([decorator], prototype, key, descriptor));
+}

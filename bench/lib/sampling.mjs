@@ -1,6 +1,7 @@
 import { setImmediate as nextTask } from 'node:timers/promises';
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
+import { BATCH, verify } from './app.mjs';
 
 setFlagsFromString('--expose-gc');
 const gc = runInNewContext('gc');
@@ -49,4 +50,14 @@ export async function medianOf(sample, { warmUpMs, measureMs, minSamples }) {
     { gc: false, warmup_samples: 0, min_samples: minSamples, min_cpu_time: measureMs * 1e6 },
   );
   return p50;
+}
+
+/** A cell's result: the time of one operation, where `time` does a batch of them that must add up to `checksum`. */
+export async function measureBatches(time, checksum, budget) {
+  const value = await medianOf(async () => {
+    const elapsed = await time();
+    verify(checksum);
+    return elapsed / BATCH;
+  }, budget);
+  return { value, checksum };
 }

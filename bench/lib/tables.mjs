@@ -7,11 +7,12 @@
 //   absolute        whether the values are shown as they are, without ratios
 import churn from '../groups/churn.mjs';
 import container from '../groups/container.mjs';
+import features from '../groups/features.mjs';
 import memory from '../groups/memory.mjs';
 import scale from '../groups/scale.mjs';
 import sending from '../groups/sending.mjs';
 
-export const tables = [...sending, ...churn, ...container, ...memory, ...scale];
+export const tables = [...sending, ...features, ...churn, ...container, ...memory, ...scale];
 
 export const cellId = (table, column, row) => `${table.id}/${column}/${row}`;
 
