@@ -3,10 +3,10 @@ import type { Config } from 'jest';
 const shared = {
   testEnvironment: 'node',
   roots: ['<rootDir>/src', '<rootDir>/test'],
-  transform: { '\\.ts$': ['ts-jest', { diagnostics: { ignoreCodes: [151002] } }] },
+  transform: { '\\.tsx?$': ['ts-jest', { diagnostics: { ignoreCodes: [151002] } }] },
   moduleNameMapper: {
     '^tsyringe-event-aggregator$': '<rootDir>/src/index.ts',
-    '^tsyringe-event-aggregator/(remote|nats|otel|testing)$': '<rootDir>/src/$1/index.ts',
+    '^tsyringe-event-aggregator/([a-z]+)$': '<rootDir>/src/$1/index.ts',
     '^(\\.{1,2}/.*)\\.js$': '$1',
   },
   modulePathIgnorePatterns: ['/fixtures/.*package\\.json$'],
@@ -23,7 +23,7 @@ export default {
     {
       ...shared,
       displayName: 'main',
-      testMatch: ['<rootDir>/test/**/*.test.ts'],
+      testMatch: ['<rootDir>/test/**/*.test.ts?(x)'],
       testPathIgnorePatterns: ['<rootDir>/test/package/', '<rootDir>/test/browser/', '/fixtures/'],
     },
     // These two need the network or Chromium, so each has a script of its own.

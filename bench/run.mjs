@@ -1,6 +1,6 @@
 // Runs the benchmark and prints its tables as Markdown. docs/performance.md gives the method.
 import { spawnSync } from 'node:child_process';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
@@ -11,7 +11,9 @@ const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 const readJson = (path) => JSON.parse(readFileSync(here(path), 'utf8'));
 
 /** Groups that are programs of their own, and print their own tables. */
-const scripts = ['nats', 'event-map'];
+const scripts = readdirSync(here('.'))
+  .filter((file) => file.endsWith('.mjs') && !['run.mjs', 'one.mjs'].includes(file))
+  .map((file) => file.slice(0, -'.mjs'.length));
 const groups = [...new Set(cells.map(({ id }) => id.split('/')[0])), ...scripts];
 const dependencies = Object.entries(readJson('package.json').dependencies);
 
@@ -101,8 +103,8 @@ if (options.list) {
 if (!existsSync(here('../dist/cjs/index.js'))) refuse('The benchmark measures dist/: run `npm run build` first.');
 
 const flags = options.quick ? ['--quick'] : [];
+installPeers();
 if (selected.length > 0) {
-  installPeers();
   const results = measure(selected, rounds, flags);
   console.log(
     `Node ${process.versions.node} on ${process.platform}, ${cpus()[0]?.model}, ${availableParallelism()} cores.`,

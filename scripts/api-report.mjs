@@ -2,13 +2,13 @@
 import { mkdirSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
+import { entryPoints } from './entry-points.mjs';
 
 const localBuild = !process.argv.includes('--check');
-const ENTRIES = { main: '', remote: 'remote/', nats: 'nats/', otel: 'otel/', testing: 'testing/' };
 
 mkdirSync('api', { recursive: true });
-for (const [name, folder] of Object.entries(ENTRIES)) {
-  const entry = resolve(`dist/cjs/${folder}index.d.ts`);
+for (const { name, types } of entryPoints) {
+  const entry = resolve(types);
   const config = ExtractorConfig.prepare({
     packageJsonFullPath: resolve('package.json'),
     configObject: {
