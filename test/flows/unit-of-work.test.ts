@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { PublishError, Subscribe } from 'tsyringe-event-aggregator';
-import { afterCommit, unitOfWork } from '../../src/node/unit-of-work.js';
+import { afterCommit, unitOfWork } from 'tsyringe-event-aggregator/node';
 import { deferred, isPending, rejection, turn } from '../support/async.js';
 import { fail, Ping, Poll, Pong, setUp } from '../support/bus.js';
 import { dropped, expectCollected } from '../support/gc.js';

@@ -1,0 +1,1 @@
+export { afterCommit, unitOfWork } from './unit-of-work.js';
