@@ -1,0 +1,6 @@
+// What the map's page and the inspector's share. It reaches users only inside their bundles.
+export { List, type ListHandle } from './list.js';
+export { adoptLook } from './look.js';
+export { Badge, Empty, Page, Split, type Tone } from './parts.js';
+export { SearchBox } from './search-box.js';
+export { Tabs } from './tabs.js';
