@@ -29,3 +29,4 @@ buildSync({
   footer: { js: `/*!\n${licences.join('\n').replaceAll('\r', '')}*/` },
 });
 copyFileSync('src/map/viewer/body.html', `${viewer}/body.html`);
+await import('./build-pages.mjs');
