@@ -10,7 +10,9 @@ rmSync('dist', { recursive: true, force: true });
 for (const project of ['tsconfig.build.json', 'tsconfig.esm.json']) {
   execFileSync(process.execPath, [tsc, '-p', project], { stdio: 'inherit' });
 }
-writeFileSync('dist/esm/package.json', '{ "type": "module" }\n');
+// A bundler reads the nearest package.json. It may then leave out every file that is not used, but for the polyfill.
+const forBundlers = { type: 'module', sideEffects: ['./util/reflect.js'] };
+writeFileSync('dist/esm/package.json', `${JSON.stringify(forBundlers)}\n`);
 chmodSync('dist/cjs/map/cli.js', 0o755);
 
 // The layout library is bundled, so that users of the bus do not install it. Its licence goes with it.

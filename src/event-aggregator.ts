@@ -1,3 +1,4 @@
+import './util/reflect.js';
 import { use } from './delivery/middleware.js';
 import { clearRetained, retainedFor } from './delivery/retained.js';
 import { Scope } from './delivery/scope.js';

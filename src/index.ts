@@ -1,6 +1,3 @@
-// tsyringe refuses to load without it.
-import 'reflect-metadata';
-
 export { registerEventAggregator } from './container/register.js';
 export { EventAggregator, type Sender } from './event-aggregator.js';
 export {

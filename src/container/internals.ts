@@ -1,6 +1,6 @@
 // The only file that knows tsyringe's private members. test/container/tsyringe-contract.test.ts checks each of them,
 // and the peer range admits no version that was not checked.
-import 'reflect-metadata';
+import '../util/reflect.js';
 import { type DependencyContainer, type InjectionToken, instanceCachingFactory, Lifecycle } from 'tsyringe';
 import type { MessageClass } from '../messages/kinds.js';
 

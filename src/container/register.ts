@@ -1,4 +1,4 @@
-import 'reflect-metadata';
+import '../util/reflect.js';
 import { type DependencyContainer, inject, injectable, type InjectionToken } from 'tsyringe';
 import { EventAggregator } from '../event-aggregator.js';
 import { refuse } from '../messages/check-messages.js';

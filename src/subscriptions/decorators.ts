@@ -1,4 +1,4 @@
-import 'reflect-metadata';
+import '../util/reflect.js';
 import { checkClass, isClass, isObject } from '../messages/check-messages.js';
 import { checkOptions, HANDLE, SUBSCRIBE } from '../messages/check-options.js';
 import { type Command, keyOf, type MessageClass, nameOf } from '../messages/kinds.js';
