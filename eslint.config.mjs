@@ -4,7 +4,7 @@ import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
 export default defineConfig(
-  globalIgnores(['dist', 'build', 'reports', '.cache', '.stryker-tmp', 'docs/api']),
+  globalIgnores(['dist', 'build', 'reports', '.cache', '.stryker-tmp', 'docs/api', 'examples/react/dist']),
   js.configs.recommended,
   { languageOptions: { globals: { ...globals.node, ...globals.browser } } },
   {

@@ -26,7 +26,17 @@ export default {
       testMatch: ['<rootDir>/test/**/*.test.ts?(x)'],
       testPathIgnorePatterns: ['<rootDir>/test/package/', '<rootDir>/test/browser/', '/fixtures/'],
     },
-    // These two need the network or Chromium, so each has a script of its own.
+    // The rest need the network or Chromium, so each has a script of its own.
+    {
+      ...shared,
+      displayName: 'react-18',
+      testMatch: ['<rootDir>/test/react/*.test.tsx'],
+      moduleNameMapper: {
+        '^(react|react-dom)(/.*)?$': '<rootDir>/test/react/react-18/node_modules/$1$2',
+        ...shared.moduleNameMapper,
+      },
+      globals: { REACT_MAJOR: 18 },
+    },
     { ...shared, displayName: 'package', testMatch: ['<rootDir>/test/package/*.test.ts'] },
     { ...shared, displayName: 'browser', testMatch: ['<rootDir>/test/browser/*.test.ts'] },
   ],

@@ -41,7 +41,7 @@ test('no module imports another', () => {
   const imports = readdirSync(folder).flatMap((file) =>
     readFileSync(join(folder, file), 'utf8').match(/from '\.[^']*'/g)!,
   );
-  expect([...new Set(imports)].sort()).toEqual(["from '../messages.js'", "from '../request-scope.js'"]);
+  expect([...new Set(imports)].sort()).toEqual(["from '../delay.js'", "from '../messages.js'", "from '../request-scope.js'"]);
 });
 
 test.each([
