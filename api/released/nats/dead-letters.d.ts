@@ -1,0 +1,5 @@
+export interface DeadLetter {
+    readonly type: string;
+    readonly payload: string;
+    readonly error: string;
+}

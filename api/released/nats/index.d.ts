@@ -1,0 +1,3 @@
+export { type NatsOptions, natsTransport } from './core.js';
+export type { DeadLetter } from './dead-letters.js';
+export { type JetStreamOptions, type JetStreamTransport, jetStreamTransport } from './jetstream.js';

@@ -1,0 +1,2 @@
+import type { Middleware } from '../index.js';
+export declare function openTelemetry(): Middleware;

@@ -1,0 +1,1 @@
+export declare function assertCollected(create: () => object | PromiseLike<object>): Promise<void>;
