@@ -28,6 +28,12 @@ export default {
       testMatch: ['<rootDir>/test/**/*.test.ts?(x)'],
       testPathIgnorePatterns: ['<rootDir>/test/package/', '<rootDir>/test/browser/', '/fixtures/'],
     },
+    {
+      ...shared,
+      displayName: 'oldest-tsyringe',
+      testMatch: ['<rootDir>/test/container/*.test.ts'],
+      moduleNameMapper: { '^tsyringe(/.*)?$': 'tsyringe-4.8$1', ...shared.moduleNameMapper },
+    },
     // The rest need the network or Chromium, so each has a script of its own.
     {
       ...shared,

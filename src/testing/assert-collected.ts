@@ -1,11 +1,8 @@
-import { setFlagsFromString } from 'node:v8';
-import { runInNewContext } from 'node:vm';
 import { MessageChannel } from 'node:worker_threads';
+import { collector } from '../node/collector.js';
 
 // One collection may only run a finalizer that lets the object go, so a survivor gets several.
 const ROUNDS = 10;
-
-let collect: (() => void) | undefined;
 
 /**
  * Rejects if the object that `create` returns survives garbage collection. It runs on Node, needs no flag, and works
@@ -22,7 +19,7 @@ export async function assertCollected(create: () => object | PromiseLike<object>
     throw new TypeError('assertCollected() needs a function that makes the object, as in () => new View().');
   }
   const { reference, name } = await watch(create);
-  collect ??= exposeCollector();
+  const collect = collector();
   for (let round = 0; round < ROUNDS; round++) {
     // A WeakRef keeps its target until the job that made or read it has ended.
     await nextTask();
@@ -46,12 +43,6 @@ async function watch(create: () => unknown): Promise<{ reference: WeakRef<object
   }
   const name = (Object.getPrototypeOf(value) as object | null)?.constructor?.name;
   return { reference: new WeakRef(value), name: name || 'The object' };
-}
-
-function exposeCollector(): () => void {
-  // The flag takes effect only in contexts that are made after it.
-  setFlagsFromString('--expose-gc');
-  return runInNewContext('gc') as () => void;
 }
 
 // Fake timers replace every timer, even those of node:timers, but leave ports alone.

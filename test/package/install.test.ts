@@ -8,6 +8,9 @@ jest.setTimeout(SLOW_MS);
 
 const [example] = snippetsOf('README.md');
 const [, tsconfig] = /```json\n([^]*?)```/.exec(readFileSync(join(checkout, 'docs/getting-started.md'), 'utf8'))!;
+const { exports: exported } = JSON.parse(readFileSync(join(checkout, 'package.json'), 'utf8'));
+/** Those that need no optional peer. */
+const entries = Object.keys(exported).filter((entry) => !/nats|otel|react|package/.test(entry));
 const repository = emptyProject();
 
 describe.each([
@@ -27,11 +30,11 @@ describe.each([
 
   test('require and import give the same classes, and no optional peer is needed', async () => {
     const script = `
-      for (const name of ['', '/remote', '/testing'].map((entry) => 'tsyringe-event-aggregator' + entry)) {
+      for (const name of ${JSON.stringify(entries)}.map((entry) => 'tsyringe-event-aggregator' + entry.slice(1))) {
         const required = require(name);
         import(name).then((imported) => console.log(Object.keys(required).every((key) => imported[key] === required[key])));
       }`;
-    expect(await project.output('node', '-e', script)).toBe('true\n'.repeat(3));
+    expect(await project.output('node', '-e', script)).toBe('true\n'.repeat(entries.length));
   });
 
   test('event-map runs, in each format', async () => {
