@@ -1,6 +1,6 @@
 import type { Catalog, Known } from '../catalog.js';
 import { isThenable, show } from '../checks.js';
-import type { SchemaResult } from '../schema.js';
+import { schemaError, type SchemaResult } from '../schema.js';
 import { isPlain, type Key, type Note, showPath } from './notes.js';
 
 const NUMBERS = ['NaN', 'Infinity', '-Infinity', '-0'];
@@ -103,14 +103,8 @@ function applyNote(catalog: Catalog, root: { value: unknown }, [path, tag]: Note
 export function instantiate(known: Known, data: unknown): { value: object } | Promise<{ value: object }> {
   if (!known.schema) return { value: build(known, data) };
   const finish = (result: SchemaResult): { value: object } => {
-    if (!result.issues) return { value: build(known, result.value) };
-    const issues = result.issues.slice(0, 5).map(({ message, path = [] }) => {
-      const keys = path
-        .map((part) => (typeof part === 'object' ? part.key : part))
-        .map((key) => (typeof key === 'number' ? key : String(key)));
-      return `${showPath(known.type.name, keys)}: ${message}`;
-    });
-    throw new TypeError(`The data fails its schema. ${issues.join('; ')}`);
+    if (result.issues) throw schemaError(known.type.name, result.issues);
+    return { value: build(known, result.value) };
   };
   const result = known.schema['~standard'].validate(data);
   return isThenable(result) ? Promise.resolve(result).then(finish) : finish(result);
