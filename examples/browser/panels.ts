@@ -1,7 +1,7 @@
 // The panels know the messages, and not each other.
 import { inject, injectable } from 'tsyringe';
-import { EventAggregator, Subscribe, SubscriberCollected } from 'tsyringe-event-aggregator';
-import { NoteAdded } from './messages.js';
+import { EventAggregator, HandlerFailed, Subscribe, SubscriberCollected } from 'tsyringe-event-aggregator';
+import { MAX_NOTE_LENGTH, NoteAdded } from './messages.js';
 
 function fromTemplate(id: string): HTMLElement {
   return document
@@ -13,6 +13,13 @@ export interface Panel {
   readonly element: HTMLElement;
 }
 
+/** Why a note is refused, or nothing. */
+function faultOf({ length }: string): string {
+  if (length === 0) return 'The note is blank. Write something first.';
+  if (length <= MAX_NOTE_LENGTH) return '';
+  return `The note has ${length.toLocaleString('en')} characters. Shorten it to ${MAX_NOTE_LENGTH.toLocaleString('en')}.`;
+}
+
 @injectable()
 export class Editor implements Panel {
   readonly element = fromTemplate('editor');
@@ -20,9 +27,13 @@ export class Editor implements Panel {
   // esbuild emits no parameter types, so the token is named.
   constructor(@inject(EventAggregator) bus: EventAggregator) {
     const input = this.element.querySelector('input')!;
+    const alert = this.element.querySelector('[role=alert]')!;
     this.element.addEventListener('submit', (event) => {
       event.preventDefault();
-      bus.publish(new NoteAdded(input.value, new Date()));
+      const text = input.value.trim();
+      alert.textContent = faultOf(text);
+      if (alert.textContent) return;
+      bus.publish(new NoteAdded(text, new Date()));
       input.value = '';
     });
   }
@@ -57,5 +68,11 @@ export class Status implements Panel {
   @Subscribe(SubscriberCollected)
   show({ handler }: SubscriberCollected): void {
     this.element.textContent = `The garbage collector ended ${handler}.`;
+  }
+
+  /** A note that cannot cross to the other tabs is reported here too. */
+  @Subscribe(HandlerFailed)
+  showFailure({ handler, error }: HandlerFailed): void {
+    this.element.textContent = `${handler} failed: ${String(error)}`;
   }
 }

@@ -1,4 +1,4 @@
-// Bundles the page and serves it on a free loopback port, under a policy that allows its own script and nothing else.
+// Bundles the page and serves it on a free loopback port, under a policy that allows its own script and styles and nothing else.
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { fileURLToPath } from 'node:url';
@@ -14,9 +14,10 @@ const { outputFiles } = buildSync({
 });
 const files = new Map([
   ['/', ['text/html', readFileSync(here('index.html'))]],
+  ['/style.css', ['text/css', readFileSync(here('style.css'))]],
   ['/main.js', ['text/javascript', outputFiles[0].contents]],
 ]);
-const POLICY = "default-src 'none'; script-src 'self'; require-trusted-types-for 'script'";
+const POLICY = "default-src 'none'; script-src 'self'; style-src 'self'; require-trusted-types-for 'script'";
 
 const server = createServer(({ url }, response) => {
   const [type, body] = files.get(url) ?? ['text/plain', 'Not found'];

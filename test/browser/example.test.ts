@@ -43,3 +43,33 @@ test('under a strict policy the panels talk, two tabs stay in step, and a remove
     await Promise.all([browser.close(), server.ended]);
   }
 });
+
+test('a blank note and a huge one are refused on the page, and a long one wraps', async () => {
+  const server = startNode('examples/browser/serve.mjs');
+  const browser = await launchChromium();
+  try {
+    const tab = await browser.newPage({ viewport: { width: 375, height: 700 } });
+    const faults: string[] = [];
+    tab.on('pageerror', (error) => faults.push(error.message)).on('console', (message) => faults.push(message.text()));
+    await tab.goto(await server.printed(/http:\S+/));
+    async function add(text: string) {
+      // Set and sent at once: laying out two million letters takes the browser seconds.
+      const kept = await tab.getByLabel('Note').evaluate((input: HTMLInputElement, value) => {
+        input.value = value;
+        input.form!.requestSubmit();
+        const kept = input.value === value;
+        input.value = '';
+        return kept;
+      }, text);
+      return [await tab.getByRole('alert').textContent(), kept, await tab.locator('li').count()];
+    }
+
+    expect(await add('   ')).toEqual([expect.stringContaining('is blank'), true, 0]);
+    expect(await add('x'.repeat(2_000_000))).toEqual([expect.stringContaining('2,000,000 characters'), true, 0]);
+    expect(await add('x'.repeat(10_000))).toEqual(['', false, 1]);
+    expect([await tab.evaluate(() => document.documentElement.scrollWidth), faults]).toEqual([375, []]);
+  } finally {
+    server.child.kill();
+    await Promise.all([browser.close(), server.ended]);
+  }
+});
