@@ -32,9 +32,10 @@ function bundle(entry, outfile, format) {
   writeFileSync(outfile, outputFiles[0].text + licencesOf(Object.keys(metafile.inputs)));
 }
 
-for (const folder of ['ui', 'inspector/page']) {
+for (const folder of ['ui', 'map/viewer', 'inspector/page']) {
   for (const build of ['cjs', 'esm']) rmSync(`dist/${build}/${folder}`, { recursive: true, force: true });
 }
+bundle('src/map/viewer/main.tsx', 'dist/cjs/map/viewer/main.js', 'iife');
 if (existsSync('src/inspector/page')) {
   bundle('src/inspector/page/mount.tsx', 'dist/cjs/inspector/page/mount.js', 'cjs');
   bundle('src/inspector/page/mount.tsx', 'dist/esm/inspector/page/mount.js', 'esm');

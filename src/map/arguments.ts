@@ -25,6 +25,7 @@ Lists who sends and who handles each message. It reads the source, and runs none
   -v, --version     Show the version.
 
 The comment "// event-map-ignore" above a send, a handler or a class silences its problems.
+The tag "/** @event-map publish */" on a function of your own makes its calls count as those of that verb.
 Exit status: 0 done, 1 --check found an error, 2 the arguments or the project cannot be read.
 `;
 

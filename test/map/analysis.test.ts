@@ -1,9 +1,6 @@
-import { HEAD, project } from '../support/map.js';
+import { flows, HEAD, project } from '../support/map.js';
 
 const mapOf = (source: string, more = {}) => project({ 'app.ts': HEAD + source, ...more });
-const names = (list: any[]) => list.map(({ name }) => name).join(' ');
-const flows = ({ messages }: any) =>
-  messages.map(({ name, senders, handlers }: any) => `${names(senders)} > ${name} > ${names(handlers)}`.trim());
 
 test('lists each sender and handler with its file and line', () => {
   const { json, run } = mapOf(`class Placed {}
@@ -131,4 +128,54 @@ test('names stay text in Mermaid, in HTML and on the terminal', () => {
   expect(run('-f', 'mermaid').stdout).toContain('["#60;#47;script#62;#34;#93; click #96;x#96; #10;#27;#37;#37;"]');
   expect(run('-f', 'html').stdout.match(/<\/script>/g)).toHaveLength(2);
   expect(run().stdout).toContain('\\x0a\\x1b%%');
+});
+
+test('a command without a handler and an unused @Message class are listed as such, and fail no check', () => {
+  const { run, json } = mapOf(`class Ask extends Command {} @Message('idle') class Idle {} class Plain {}
+    @Message('refused') class Refused extends RangeError {} @Message('money') class Money {} new Money();`);
+  expect(flows(json())).toEqual(['> Ask >', '> Idle >']);
+  expect(run('--check')).toMatchObject({
+    status: 0,
+    stdout: expect.stringMatching(
+      /^Ask .*\n {2}No handler in this project\n\nIdle .*\n {2}No handler in this project\n/,
+    ),
+  });
+});
+
+test.each([
+  ['await 0; bus.publish(new Ping());', true],
+  ['await 0; bus.publish(ping);', true],
+  ['await 0; again();', true],
+  ['await 0; emit(new Ping());', true],
+  ['void bus.drain().then(() => bus.publish(new Ping()));', true],
+  ['await bus.publishAsync(new Ping());', false],
+  ['bus.publish(new Ping()); await 0;', false],
+])('a handler that runs `%s` is a cycle; after an await: %s', (body, late) => {
+  const { problems } = mapOf(`class Ping {} function again() { bus.publish(new Ping()); }
+    function emit(event: object) { bus.publish(event); } emit(new Ping());
+    bus.subscribe(Ping, async function poll(ping) { ${body} });`).json();
+  expect(problems).toMatchObject([{ code: 'cycle', text: expect.stringContaining('Ping is in a cycle: Ping → poll') }]);
+  expect(problems[0].text.includes('poll sends its own event after an await')).toBe(late);
+});
+
+test('a longer cycle does not hide a handler that sends its own event', () => {
+  const { problems } = mapOf(`class A {} class B {}
+    bus.subscribe(A, () => bus.publish(new B())); bus.subscribe(B, () => bus.publish(new A()));
+    bus.subscribe(B, async function poll() { await 0; bus.publish(new B()); });`).json();
+  expect(problems.map(({ text }: any) => text.match(/^\w|own event/g))).toEqual([['A'], ['B', 'own event']]);
+});
+
+test('a handler with a list of classes is under each, and once under a subclass', () => {
+  const map = mapOf(`class A {} class B {} class SubA extends A {} const BOTH = [A, B];
+    class View { @Subscribe([A, B]) listed() {} @Subscribe(BOTH, { priority: 1 }) named() {} }
+    bus.subscribe([...BOTH, SubA], function spread() {});
+    export function send() { new View(); bus.publish(new SubA()); bus.publish(new B()); }`).json();
+  expect([flows(map), map.problems]).toEqual([
+    [
+      '> A > View.listed View.named spread',
+      'send > B > View.listed View.named spread',
+      'send > SubA > spread View.listed View.named',
+    ],
+    [],
+  ]);
 });

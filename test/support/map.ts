@@ -47,3 +47,9 @@ export function project(files: Record<string, string | Buffer | object | null>) 
 
 /** The first line of a fixture. */
 export const HEAD = `import { ANY_CHANNEL, Command, EventAggregator, Handle, type Sender, Subscribe, Survey } from 'tsyringe-event-aggregator'; import { Message } from 'tsyringe-event-aggregator/remote'; declare const bus: EventAggregator;\n`;
+
+const names = (list: any[]) => list.map(({ name }) => name).join(' ');
+
+/** Each message of a map in JSON, as `senders > name > handlers`. */
+export const flows = ({ messages }: any) =>
+  messages.map(({ name, senders, handlers }: any) => `${names(senders)} > ${name} > ${names(handlers)}`.trim());

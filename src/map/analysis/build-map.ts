@@ -19,8 +19,7 @@ const inOrder = (a: Endpoint, b: Endpoint): number => byPlace(a, b) || compareTe
 export function buildMap(facts: Facts): EventMap {
   const sends = groupBy(facts.sends.toSorted(inOrder), ({ type }) => type);
   const handlers = groupBy([...facts.handlers, ...decoratedHandlers(facts)].sort(inOrder), ({ type }) => type);
-  // Any class could be an event, but a command or a survey is declared as one.
-  const declared = [...facts.members.keys()].filter(({ kind, abstract }) => kind !== 'event' && !abstract);
+  const declared = [...facts.members.keys()].filter((type) => isDeclaredMessage(type, facts));
   const types = [...new Set([...sends.keys(), ...handlers.keys(), ...declared])];
   const bases = new Set(types.flatMap((type) => type?.ancestors ?? []));
   const object = facts.classes.get(OBJECT_KEY);
@@ -41,6 +40,13 @@ export function buildMap(facts: Facts): EventMap {
   return { messages, problems: findProblems(messages, facts) };
 }
 
+/** Any class could be an event, but a command, a survey or a `@Message` says what it is. */
+function isDeclaredMessage({ key, kind, abstract, remote, ancestors }: ClassFact, { constructed }: Facts): boolean {
+  // `@Message` also names errors, and the parts of messages, which are built and never sent by themselves.
+  const isPart = constructed.has(key) || ancestors.some(({ name, external }) => external && name === 'Error');
+  return !abstract && (kind !== 'event' || (remote !== undefined && !isPart));
+}
+
 /** The handlers that a message can reach. The lineage is its class and then its base classes. */
 function route(lineage: readonly ClassFact[], handlers: HandlersByClass): Handler[] {
   const [own] = lineage;
@@ -51,7 +57,7 @@ function route(lineage: readonly ClassFact[], handlers: HandlersByClass): Handle
       const hidden = nearer.some(
         (other) =>
           covers(other, handler) &&
-          (own.kind === 'command' ? !other.fallback || handler.fallback : isSameMethod(other, handler)),
+          (own.kind === 'command' ? !other.fallback || handler.fallback : isSameHandler(other, handler)),
       );
       if (!hidden) reached.push(type === own ? handler : { ...handler, via: type.name });
     }
@@ -63,7 +69,8 @@ function covers({ channel }: HandlerFact, other: HandlerFact): boolean {
   return channel === ANY_CHANNEL || (channel === other.channel && channel !== COMPUTED_CHANNEL);
 }
 
-/** A method runs once for a message, however many of its decorators match. */
-function isSameMethod({ member: a }: HandlerFact, { member: b }: HandlerFact): boolean {
-  return !!a && a.owner === b?.owner && a.name === b.name;
+/** A handler runs once for a message, however many of its decorators or of the classes in its list match. */
+function isSameHandler(a: HandlerFact, b: HandlerFact): boolean {
+  if (!a.member) return a.subscription === b.subscription;
+  return a.member.owner === b.member?.owner && a.member.name === b.member.name && a.durable?.name === b.durable?.name;
 }

@@ -6,17 +6,23 @@ export interface Step {
   readonly message: Message;
   readonly send: SendFact;
   readonly handler: Handler;
+  /** Whether the handler makes the next send on a new stack, where the bus no longer counts the depth. */
+  readonly afterAwait: boolean;
 }
 
 /** For each send, the sends that its handlers make, and the step that leads to each. */
 type Successors = Map<SendFact, Map<SendFact, Step>>;
 
-/** A shortest cycle through each message that is on one, unless an earlier cycle shows that message. */
+/** Each handler that sends its own message, and then a shortest cycle through each message that none shows yet. */
 export function findCycles(messages: readonly Message[], facts: Facts): Step[][] {
   const successors = linkSends(messages, facts);
   dropDeadEnds(successors);
-  const shown = new Set<Message>();
-  return messages.flatMap((message) => {
+  const loops = [...successors].flatMap(([send, next]) => next.get(send) ?? []);
+  const ownLoops = [...groupBy(loops, ({ handler }) => handler).values()].map((steps) => [
+    steps.find(({ afterAwait }) => afterAwait) ?? steps[0],
+  ]);
+  const shown = new Set(loops.map(({ message }) => message));
+  const longer = messages.flatMap((message) => {
     for (const send of shown.has(message) ? [] : message.senders) {
       const cycle = shortestCycle(send, successors);
       if (!cycle) continue;
@@ -25,9 +31,10 @@ export function findCycles(messages: readonly Message[], facts: Facts): Step[][]
     }
     return [];
   });
+  return [...ownLoops, ...longer];
 }
 
-function linkSends(messages: readonly Message[], { calls }: Facts): Successors {
+function linkSends(messages: readonly Message[], { calls, callsAfterAwait }: Facts): Successors {
   const known = messages.filter(({ type }) => type && !type.ignored);
   const sends = known.flatMap(({ senders }) => senders).filter(({ ignored }) => !ignored);
   const sendsIn = groupBy(sends, ({ routine }) => routine);
@@ -51,7 +58,12 @@ function linkSends(messages: readonly Message[], { calls }: Facts): Successors {
       const next = new Map<SendFact, Step>();
       for (const handler of message.handlers) {
         if (!handler.repeats || handler.ignored || !mayMeet(send, handler)) continue;
-        for (const made of sendsFrom(handler.routine)) next.set(made, { message, send, handler });
+        const late = new Set([...(callsAfterAwait.get(handler.routine) ?? [])].flatMap(sendsFrom));
+        for (const made of sendsFrom(handler.routine)) {
+          // The queue and the outbox break the stack anyway, and let timers and I/O run.
+          const direct = made.verb !== 'enqueue' && made.verb !== 'publishLater' && !handler.durable;
+          next.set(made, { message, send, handler, afterAwait: direct && (made.afterAwait || late.has(made)) });
+        }
       }
       successors.set(send, next);
     }

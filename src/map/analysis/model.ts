@@ -30,6 +30,7 @@ export interface Message extends Place {
 export type ProblemCode =
   | 'no-handler'
   | 'duplicate-handler'
+  | 'duplicate-durable-name'
   | 'unused-subscriber'
   | 'never-sent'
   | 'never-heard'

@@ -1,21 +1,11 @@
 import { OBJECT_KEY } from '../scan/classes.js';
-import { type ClassFact, COMPUTED_CHANNEL, type Endpoint, type Facts, NO_CHANNEL, type Place } from '../scan/facts.js';
+import { type ClassFact, type Endpoint, type Facts, NO_CHANNEL } from '../scan/facts.js';
 import { findCycles } from './cycles.js';
-import {
-  at,
-  byPlace,
-  compareText,
-  groupBy,
-  type Handler,
-  mayMeet,
-  type Message,
-  type Problem,
-  type ProblemCode,
-} from './model.js';
+import { duplicateDurableNames, duplicateHandlers } from './duplicates.js';
+import { byPlace, compareText, groupBy, type Handler, mayMeet, type Message, type Problem } from './model.js';
+import { listed, problem } from './problem.js';
 
 type Known = Message & { readonly type: ClassFact };
-
-const ERRORS: readonly ProblemCode[] = ['no-handler', 'duplicate-handler', 'unused-subscriber'];
 
 /** Errors first. What the source leaves open is never an error, so that a failed check can be trusted. */
 export function findProblems(messages: readonly Message[], facts: Facts): Problem[] {
@@ -24,10 +14,11 @@ export function findProblems(messages: readonly Message[], facts: Facts): Proble
   const local = known.filter(({ type }) => type.remote === undefined && !type.notice && type.key !== OBJECT_KEY);
   const events = local.filter(({ kind }) => kind !== 'command');
   const blindHandlers = messages.find(({ type }) => !type)?.handlers ?? [];
-  const blindHandle = blindHandlers.find(({ verb }) => verb.toLowerCase() === 'handle');
+  const blindHandle = blindHandlers.find(({ verb, idle }) => /handle$/i.test(verb) && !idle);
   return [
     ...local.filter(({ kind }) => kind === 'command').flatMap((command) => noHandler(command, blindHandle)),
-    ...commands.flatMap(duplicateHandlers),
+    ...commands.flatMap((command) => duplicateHandlers(command, facts)),
+    ...duplicateDurableNames(messages),
     ...unusedSubscribers(messages, facts),
     ...neverSent(events, facts),
     ...events.flatMap((event) => neverHeard(event, facts)),
@@ -38,19 +29,6 @@ export function findProblems(messages: readonly Message[], facts: Facts): Proble
     ),
   ].sort((a, b) => compareText(a.severity, b.severity) || byPlace(a, b));
 }
-
-function problem(
-  code: ProblemCode,
-  { file, line }: Place,
-  messages: Message[],
-  text: string,
-  culprits: Endpoint[] = [],
-): Problem {
-  return { severity: ERRORS.includes(code) ? 'error' : 'warning', code, file, line, text, messages, culprits };
-}
-
-const listed = (endpoints: readonly Endpoint[]): string =>
-  endpoints.map((it) => `${it.name} (${at(it)})`).join(' and ');
 
 /** For each channel, the first send that reaches none of these handlers, and the words for that channel. */
 function unmet(message: Message, handlers: readonly Handler[]): { send: Endpoint; where: string }[] {
@@ -73,24 +51,6 @@ function noHandler(command: Known, blind: Handler | undefined): Problem[] {
       ? { ...problem('no-handler', send, [command], `${cause}, unless ${doubt}.`), severity: 'warning' }
       : problem('no-handler', send, [command], `${cause}. Add one with @Handle(${command.name}) or handle().`);
   });
-}
-
-function duplicateHandlers(command: Known): Problem[] {
-  const own = command.handlers.filter(({ via, ignored, channel }) => !via && !ignored && channel !== COMPUTED_CHANNEL);
-  // A subclass usually takes the place of its base class, which then serves only as the token.
-  const isReplaced = ({ member }: Handler): boolean =>
-    !!member &&
-    own.some((other) => other.member?.name === member.name && other.member.owner.ancestors.includes(member.owner));
-  const rivals = groupBy(
-    own.filter((handler) => !isReplaced(handler)),
-    ({ channel, fallback }) => `${fallback} ${channel}`,
-  );
-  return [...rivals.values()]
-    .filter((group) => group.length > 1)
-    .map((group) => {
-      const text = `${command.name} has ${group.length} handlers: ${listed(group)}. Keep one, or give each its own channel.`;
-      return problem('duplicate-handler', group[1], [command], text, group);
-    });
 }
 
 function unusedSubscribers(messages: readonly Message[], { used }: Facts): Problem[] {
@@ -150,7 +110,10 @@ function cycles(messages: readonly Message[], facts: Facts): Problem[] {
       return [message.name, handler.name, ...(send.routine === handler.routine ? [] : [send.name])];
     });
     const [{ message, send }] = steps;
-    const text = `${message.name} is in a cycle: ${[...path, message.name].join(' → ')}. Make sure that it ends.`;
+    const late = steps.find(({ afterAwait }) => afterAwait);
+    const what = steps.length === 1 ? `its own ${message.kind}` : 'the next message';
+    const danger = late ? ` ${late.handler.name} sends ${what} after an await, so maxDepth does not stop it.` : '';
+    const text = `${message.name} is in a cycle: ${[...path, message.name].join(' → ')}.${danger} Make sure that it ends.`;
     return problem(
       'cycle',
       send,

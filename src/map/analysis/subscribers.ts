@@ -12,6 +12,7 @@ export function decoratedHandlers(facts: Facts): HandlerFact[] {
         ...handler,
         name: handler.name ?? `${owner.name}.${name}`,
         routine,
+        scope: facts.scopes.get(owner),
         member: { owner, name },
       })),
     );

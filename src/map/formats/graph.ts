@@ -1,14 +1,19 @@
 // The map as boxes and arrows. A handler that also sends is one box, so a flow reads as a chain.
 import { at, type EventMap, type Handler, type Message, type Problem } from '../analysis/model.js';
 import type { Endpoint } from '../scan/facts.js';
-import { describeMessage, notesOn, summarize } from './words.js';
+import { describeMessage, durableName, notesOn, remarkOn, summarize } from './words.js';
 
 export interface GraphNode {
   readonly id: number;
   readonly name: string;
   readonly kind: Message['kind'] | 'notice' | 'code';
-  readonly description: string;
+  description: string;
   readonly place: string;
+  /** The name under which it is stored or sent: that of `@Message`, or of a durable handler. */
+  alias?: string;
+  durable?: boolean;
+  /** What stands in place of a message's handlers. */
+  readonly remark?: string;
   /** That of its worst problem. */
   severity?: Problem['severity'];
 }
@@ -18,10 +23,10 @@ export interface GraphEdge {
   readonly to: number;
   /** Whether the handler subscribes to a base class of the message. */
   readonly inherited: boolean;
-  readonly sites: { readonly place: string; readonly notes: string }[];
+  readonly sites: { readonly place: string; readonly notes: string; readonly channel: string }[];
 }
 
-export interface GraphProblem extends Pick<Problem, 'severity' | 'text'> {
+export interface GraphProblem extends Pick<Problem, 'severity' | 'code' | 'text'> {
   readonly place: string;
   readonly nodes: readonly number[];
 }
@@ -41,6 +46,8 @@ export function toGraph(map: EventMap): Graph {
     kind: message.type?.notice ? 'notice' : message.kind,
     description: describeMessage(message),
     place: at(message),
+    alias: message.type?.remote,
+    remark: remarkOn(message),
   }));
   const messageIds = new Map(map.messages.map((message, id) => [message, id]));
 
@@ -60,7 +67,9 @@ export function toGraph(map: EventMap): Graph {
   const link = (from: number, to: number, endpoint: Endpoint & Partial<Handler>): void => {
     const key = `${from} ${to}`;
     if (!edges.has(key)) edges.set(key, { from, to, inherited: !!endpoint.via, sites: [] });
-    edges.get(key)!.sites.push({ place: at(endpoint), notes: notesOn(endpoint) });
+    edges.get(key)!.sites.push({ place: at(endpoint), notes: notesOn(endpoint), channel: endpoint.channel });
+    const alias = durableName(endpoint);
+    if (alias) Object.assign(nodes[to], { alias, durable: true, description: `handler, durable as ${alias}` });
   };
   const senderIds = (sender: Endpoint): number[] => [
     ...(codeIds.get(sender.routine)?.values() ?? [codeId(sender, 'sender')]),
@@ -72,12 +81,15 @@ export function toGraph(map: EventMap): Graph {
   const problems = map.problems.map((problem): GraphProblem => {
     const { severity, text, code, messages, culprits } = problem;
     const guilty = culprits.flatMap((it) => codeIds.get(it.routine)?.get(it.name) ?? senderIds(it));
-    // The messages of an unused subscriber are not at fault.
-    const concerned = code === 'unused-subscriber' ? [] : messages.map((message) => messageIds.get(message)!);
+    // Here the fault lies with the handlers alone.
+    const concerned =
+      code === 'unused-subscriber' || code === 'duplicate-durable-name'
+        ? []
+        : messages.map((message) => messageIds.get(message)!);
     const ids = [...new Set([...concerned, ...guilty])];
     // Errors come first, so the worst one marks the node.
     for (const id of ids) nodes[id].severity ??= severity;
-    return { severity, text, place: at(problem), nodes: ids };
+    return { severity, code, text, place: at(problem), nodes: ids };
   });
   return { summary: summarize(map), nodes, edges: [...edges.values()], problems };
 }

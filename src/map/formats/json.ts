@@ -1,8 +1,11 @@
 import type { EventMap, Handler } from '../analysis/model.js';
 import type { Endpoint } from '../scan/facts.js';
+import { durableName } from './words.js';
 
-function endpoint({ name, file, line, channel, via, fallback }: Endpoint & Partial<Handler>): object {
-  return { name, file, line, channel: channel || undefined, via, fallback: fallback || undefined };
+function endpoint(it: Endpoint & Partial<Handler>): object {
+  const { name, file, line, channel, via, fallback, through, scope } = it;
+  const more = { durable: durableName(it), through, scoped: scope ? true : undefined };
+  return { name, file, line, channel: channel || undefined, via, fallback: fallback || undefined, ...more };
 }
 
 export function toJson({ messages, problems }: EventMap): string {

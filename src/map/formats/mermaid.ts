@@ -10,6 +10,8 @@ const SHAPES: Record<GraphNode['kind'], [string, string]> = {
   survey: ['[/', '/]'],
 };
 
+const DURABLE = ['[(', ')]'];
+
 const STYLES = {
   event: 'fill:#dbeafe,stroke:#2563eb,color:#172554',
   command: 'fill:#ede9fe,stroke:#7c3aed,color:#2e1065',
@@ -26,7 +28,9 @@ function quote(text: string): string {
 /** Has no paths or lines, so a diagram in a document changes only when the flow does. */
 export function toMermaid(map: EventMap): string {
   const { nodes, edges } = toGraph(map);
-  const boxes = nodes.map(({ id, kind, name }) => `n${id}${SHAPES[kind].join(quote(name))}`);
+  const boxes = nodes.map(
+    ({ id, kind, name, durable }) => `n${id}${(durable ? DURABLE : SHAPES[kind]).join(quote(name))}`,
+  );
   const arrows = edges.map(({ from, to, inherited }) => `n${from} ${inherited ? '-.->' : '-->'} n${to}`);
   const classes = Object.entries(STYLES).flatMap(([name, style]) => {
     const ids = nodes.filter(({ kind, severity }) => kind === name || severity === name).map(({ id }) => `n${id}`);

@@ -1,5 +1,5 @@
 import { at, type EventMap, type Message } from '../analysis/model.js';
-import { describeMessage, notesOn, summarize } from './words.js';
+import { describeMessage, notesOn, remarkOn, summarize } from './words.js';
 
 /** One long name must not push every path off the screen. */
 const MAX_COLUMN = 56;
@@ -15,9 +15,11 @@ function rowsOf(message: Message): [string, string][] {
     ...message.senders.map((sender) => ['sent by   ', sender] as const),
     ...message.handlers.map((handler) => ['handled by', handler] as const),
   ];
+  const remark = remarkOn(message);
   return [
     [`${message.name} (${describeMessage(message)})`, at(message)],
     ...endpoints.map(([role, it]): [string, string] => [`  ${role} ${it.name}`, `${at(it)}  ${notesOn(it)}`]),
+    ...(remark ? [[`  ${remark}`, ''] as [string, string]] : []),
     ['', ''],
   ];
 }

@@ -10,10 +10,28 @@ export function describeMessage({ kind, type }: Message): string {
   return type.remote === undefined ? kind : `${kind}, remote as ${type.remote}`;
 }
 
+/** What to say in place of the handlers of a message that has none. */
+export function remarkOn({ type, isBase, senders, handlers }: Message): string | undefined {
+  if (!type || isBase || handlers.length > 0) return undefined;
+  return type.kind === 'command' || senders.length === 0 ? 'No handler in this project' : undefined;
+}
+
+export function durableName({ durable }: Partial<Handler>): string | undefined {
+  return durable && (durable.name ?? '(computed)');
+}
+
 /** What sets a send or a handler apart from a plain one. */
-export function notesOn({ verb, channel, via, fallback }: Endpoint & Partial<Handler>): string {
+export function notesOn(endpoint: Endpoint & Partial<Handler>): string {
+  const { verb, channel, via, fallback, durable, through, scope } = endpoint;
   const plain = /^(publish|request|collect|subscribe|handle)$/i.test(verb);
-  return [!plain && verb, via && `via ${via}`, channel && `channel ${channel}`, fallback && 'fallback']
+  return [
+    durable ? `durable as ${durableName(endpoint)}` : !plain && verb,
+    through && `through ${through}`,
+    via && `via ${via}`,
+    channel && `channel ${channel}`,
+    scope && 'in a scope',
+    fallback && 'fallback',
+  ]
     .filter(Boolean)
     .join(', ');
 }

@@ -1,103 +1,125 @@
 import type TS from 'typescript';
-import { type Context, keyOf, siteOf, symbolOf } from './context.js';
-import type { Routine, Site } from './facts.js';
+import { isAfterAwait } from './awaits.js';
+import { bodiesOf, type Call, hasBody } from './bodies.js';
+import { type Context, contains, keyOf, symbolOf } from './context.js';
+import { distinct, handlersOf, sendsOf, targetsOf } from './endpoints.js';
+import { parametersBehind } from './expressions.js';
+import type { Endpoint, Routine } from './facts.js';
 import { requireImported } from './imports.js';
-import { busMethod, libraryName } from './library.js';
-import { decoratorArguments, HANDLER_DECORATORS } from './members.js';
-import { channelOf, handlerOptionsOf } from './options.js';
-import { calleesOf, functionOf, routineAt } from './routines.js';
-import { classTargets, instanceTargets } from './targets.js';
+import { calleesOf, routineAt } from './routines.js';
+import { scopeOf } from './scopes.js';
 import { useExports } from './uses.js';
-
-const SENDS = ['publish', 'publishAsync', 'enqueue', 'request', 'requestSync', 'collect'];
-const SUBSCRIBES = ['subscribe', 'handle'];
-const WAITS = ['waitFor', 'stream'];
-const VERBS = new Set([...SENDS, ...SUBSCRIBES, ...WAITS, 'retained']);
+import { isVerb, roleOf, verbOf } from './verbs.js';
+import { type BusCall, busCallsOf, wrapperAround } from './wrappers.js';
 
 /** Records what a call means for the map. A handler that is written in place is added to `inline`. */
-export function scanCall(
-  context: Context,
-  call: TS.CallExpression,
-  caller: Routine,
-  inline: Map<TS.Node, Routine>,
-): void {
-  const { ts, facts } = context;
-  const [first, second] = call.arguments;
+export function scanCall(context: Context, call: Call, caller: Routine, inline: Map<TS.Node, Routine>): void {
+  const { ts, facts, wrappers } = context;
   if (call.expression.kind === ts.SyntaxKind.ImportKeyword) {
-    const module = first && symbolOf(context, first);
+    const module = call.arguments?.[0] && symbolOf(context, call.arguments[0]);
     if (module) useExports(context, module);
     return;
   }
+  // The decorators of a member are read with its class.
+  if (ts.isDecorator(call.parent) && !ts.isClassLike(call.parent.parent)) return;
 
-  const callees = calleesOf(context, call.expression);
-  if (callees.length === 0 && looksLikeBusCall(context, call)) requireImported(context, call.expression);
-  const verb = callees.map((callee) => verbOf(context, callee)).find(Boolean);
-  if (!verb || !first) return scanPlainCall(context, call, callees, caller);
+  const reached = busCallsOf(context, call);
+  if (reached.every(({ path }) => path.length > 0)) scanPlainCall(context, call, caller);
+  const busCalls = reached.filter(saysMore);
+  for (const { path } of busCalls) if (path[0]) wrappers.followed.add(keyOf(call)).add(keyOf(path[0].wrapper));
 
-  const common = { ...siteOfCall(context, call), verb, name: caller.name, routine: caller.key };
-  if (SENDS.includes(verb)) {
-    const channel = channelOf(context, second);
-    for (const target of instanceTargets(context, first)) facts.sends.push({ ...common, ...target, channel });
-    return;
+  const withRole = (...roles: string[]): BusCall[] => busCalls.filter(({ verb }) => roles.includes(roleOf(verb)));
+  const record = <T extends Endpoint>(list: T[], sources: BusCall[], read: (source: BusCall) => T[]): void => {
+    const found = new Map(sources.flatMap((source) => read(source).map((endpoint) => [endpoint, source] as const)));
+    for (const endpoint of distinct([...found.keys()])) add(list, endpoint, found.get(endpoint)!, call);
+  };
+  record(facts.sends, withRole('send'), (it) => sendsOf(it, call, caller));
+  // A decorator in a constant is read where the constant is used.
+  const handling = withRole('subscribe', 'wait', ts.isVariableDeclaration(call.parent) ? '' : 'decorate');
+  record(facts.handlers, handling, (it) => handlersOf(it, call, caller, inline));
+  for (const { type } of withRole('poll').flatMap(targetsOf)) if (type) facts.polled.add(type);
+  for (const busCall of withRole('own')) scanOwner(busCall);
+}
+
+/** Whether the caller of a wrapper is the one to show. A function for one class is itself that class's sender. */
+function saysMore(busCall: BusCall): boolean {
+  if (!busCall.inside || roleOf(busCall.verb) !== 'send') return true;
+  const [{ type } = { type: undefined }, other] = targetsOf(busCall.inside);
+  return !type || type.abstract || !!other || targetsOf(busCall).some((target) => target.type !== type);
+}
+
+function add<T extends Endpoint>(list: T[], endpoint: T, busCall: BusCall, site: Call): void {
+  const { context, verb } = busCall;
+  const { ts, wrappers } = context;
+  const isDecorator = roleOf(verb) === 'decorate';
+  const wrapper = wrapperAround(busCall, site) ?? (isDecorator ? decoratorAround(context, site) : undefined);
+  // The calls of a function that is tagged, or that overrides a verb, stand for what it hands on.
+  const standIn = ts.findAncestor(site, (at) => hasBody(context, at) && !!verbOf(context, at));
+  if (standIn && (!endpoint.type || (wrapper && contains(standIn, wrapper)))) return;
+  if (!wrapper && !isDecorator) return void list.push(endpoint);
+
+  const name = wrapper && !ts.isConstructorDeclaration(wrapper) ? routineAt(context, wrapper)?.name : undefined;
+  wrappers.waiting.push({
+    call: keyOf(site),
+    wrapper: wrapper && { key: keyOf(wrapper), name: name?.split('.').at(-1) },
+    add({ idle }) {
+      // A decorator that nobody uses handles nothing.
+      if (!idle || !isDecorator) list.push({ ...endpoint, idle });
+    },
+  });
+}
+
+/** The function that makes a decorator of this one. There is none if it is applied to a class on the spot. */
+function decoratorAround(context: Context, site: Call): TS.FunctionLikeDeclaration | undefined {
+  const { ts } = context;
+  const { parent } = site;
+  const target = ts.isCallExpression(parent) && parent.expression === site ? parent.arguments[0] : undefined;
+  if (ts.findAncestor(site, ts.isDecorator) || (target && parametersBehind(context, target).length === 0))
+    return undefined;
+  return ts.findAncestor(
+    site,
+    (at): at is TS.FunctionLikeDeclaration => hasBody(context, at) && !!routineAt(context, at),
+  );
+}
+
+/** Records where the decorated handlers of a class are subscribed, if that is not the application's own bus. */
+function scanOwner(busCall: BusCall): void {
+  const { facts } = busCall.context;
+  const scope = scopeOf(busCall);
+  if (!scope && busCall.verb === 'register') return;
+  for (const { type } of targetsOf(busCall)) {
+    if (type && scope) facts.scopes.set(type, scope);
+    else if (type) facts.viewModels.add(type);
   }
-  const targets = classTargets(context, first);
-  if (verb === 'retained') {
-    for (const { type } of targets) if (type) facts.polled.add(type);
-  } else if (WAITS.includes(verb)) {
-    const channel = channelOf(context, second);
-    for (const target of targets)
-      facts.handlers.push({ ...common, ...target, channel, fallback: false, repeats: false });
-  } else {
-    const options = handlerOptionsOf(context, call.arguments[2]);
-    const body = second && functionOf(context, second);
-    const named = body && routineAt(context, body);
-    const handler = {
-      key: named?.key ?? keyOf(body ?? call),
-      name: options.name ?? named?.name ?? `(anonymous in ${caller.name})`,
-    };
-    if (body && !named) inline.set(body, handler);
-    for (const target of targets) {
-      facts.handlers.push({ ...common, ...target, ...options, name: handler.name, routine: handler.key });
+}
+
+function scanPlainCall(context: Context, call: Call, caller: Routine): void {
+  const { ts, facts, wrappers } = context;
+  const { expression } = call;
+  const bodies = bodiesOf(context, call);
+  for (const body of bodies) {
+    if (!contains(body, call)) wrappers.calls.push({ call: keyOf(call), callee: keyOf(body) });
+  }
+  if (ts.isNewExpression(call)) return;
+
+  const callees = calleesOf(context, expression).filter((callee) => !context.isLibrary(callee.getSourceFile()));
+  if (callees.length === 0 && looksLikeBusCall(context, call)) requireImported(context, expression);
+  const name = ts.isPropertyAccessExpression(expression) ? expression.name : expression;
+  const isForeign = calleesOf(context, expression).some((callee) => callee.getSourceFile().isDeclarationFile);
+  if (bodies.length === 0 && !isForeign && ts.isIdentifier(name)) wrappers.unresolved.add(name.text);
+
+  for (const callee of callees) {
+    const routine = !callee.getSourceFile().isDeclarationFile && routineAt(context, callee);
+    if (!routine) continue;
+    for (const calls of isAfterAwait(context, call) ? [facts.calls, facts.callsAfterAwait] : [facts.calls]) {
+      calls.set(caller.key, (calls.get(caller.key) ?? new Set<string>()).add(routine.key));
     }
   }
 }
 
 /** A verb with a class or a new instance, which tells it from another library's `publish` though it has no type. */
 function looksLikeBusCall({ ts, checker }: Context, { expression, arguments: [first] }: TS.CallExpression): boolean {
-  if (!first || !ts.isPropertyAccessExpression(expression) || !VERBS.has(expression.name.text)) return false;
+  const name = ts.isPropertyAccessExpression(expression) ? expression.name.text : undefined;
+  if (!first || !isVerb(name) || !['send', 'subscribe', 'wait', 'poll'].includes(roleOf(name))) return false;
   return ts.isNewExpression(first) || checker.getTypeAtLocation(first).getConstructSignatures().length > 0;
-}
-
-function verbOf(context: Context, callee: TS.Declaration): string | undefined {
-  const { name } = callee as TS.NamedDeclaration;
-  return name && context.ts.isIdentifier(name) && VERBS.has(name.text) ? busMethod(context, callee) : undefined;
-}
-
-/** In a chain that spans lines, the line of the method's name. */
-function siteOfCall(context: Context, call: TS.CallExpression): Site {
-  const callee = call.expression;
-  return siteOf(context, call, context.ts.isPropertyAccessExpression(callee) ? callee.name : call);
-}
-
-function scanPlainCall(context: Context, call: TS.CallExpression, callees: TS.Declaration[], caller: Routine): void {
-  const { facts } = context;
-  for (const callee of callees) {
-    const file = callee.getSourceFile();
-    if (context.isLibrary(file)) return scanLooseDecorator(context, call, caller);
-    const routine = !file.isDeclarationFile && routineAt(context, callee);
-    if (routine) facts.calls.set(caller.key, (facts.calls.get(caller.key) ?? new Set<string>()).add(routine.key));
-  }
-}
-
-/** `Subscribe(…)` inside a decorator of the user's own. Its method cannot be known, so the caller stands for it. */
-function scanLooseDecorator(context: Context, call: TS.CallExpression, caller: Routine): void {
-  const { ts, facts } = context;
-  if (ts.isDecorator(call.parent) || ts.isVariableDeclaration(call.parent)) return;
-  const verb = libraryName(context, call.expression);
-  if (!verb || !HANDLER_DECORATORS.includes(verb)) return;
-  const { type, options } = decoratorArguments(context, call);
-  const common = { ...siteOfCall(context, call), ...handlerOptionsOf(context, options), verb, repeats: false };
-  for (const target of type ? classTargets(context, type) : [{ type: undefined, exact: false, typeText: 'missing' }]) {
-    facts.handlers.push({ ...common, ...target, name: common.name ?? caller.name, routine: caller.key });
-  }
 }

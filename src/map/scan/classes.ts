@@ -1,9 +1,9 @@
 import type TS from 'typescript';
 import { type Context, hasModifier, keyOf, siteOf } from './context.js';
-import { valueOf } from './expressions.js';
+import { argumentsOf } from './expressions.js';
 import type { ClassFact } from './facts.js';
-import { libraryName } from './library.js';
 import { textOf } from './options.js';
+import { type BusCall, decoratorCallsOf } from './wrappers.js';
 
 export const OBJECT_KEY = 'Object';
 
@@ -57,22 +57,17 @@ function describe(context: Context, symbol: TS.Symbol, declaration: TS.Declarati
   return fact;
 }
 
-/** The decorators of a declaration that are calls of this package's functions, with those functions' names. */
-export function libraryDecorators(
-  context: Context,
-  node: TS.Node,
-): { name: string; call: TS.CallExpression; decorator: TS.Decorator }[] {
+/** The calls of this package's decorators that each decorator of a declaration makes. */
+export function decoratorsOf(context: Context, node: TS.Node): { decorator: TS.Decorator; calls: BusCall[] }[] {
   const { ts } = context;
-  return ((ts.canHaveDecorators(node) && ts.getDecorators(node)) || []).flatMap((decorator) => {
-    const call = valueOf(context, decorator.expression);
-    if (!ts.isCallExpression(call)) return [];
-    const name = libraryName(context, call.expression);
-    return name ? [{ name, call, decorator }] : [];
-  });
+  const decorators = (ts.canHaveDecorators(node) && ts.getDecorators(node)) || [];
+  return decorators.map((decorator) => ({ decorator, calls: decoratorCallsOf(context, decorator) }));
 }
 
 function wireName(context: Context, declaration: TS.Declaration): string | undefined {
-  const [argument] =
-    libraryDecorators(context, declaration).find(({ name }) => name === 'Message')?.call.arguments ?? [];
-  return argument && (textOf(context, argument) ?? argument.getText());
+  const found = decoratorsOf(context, declaration)
+    .flatMap(({ calls }) => calls)
+    .find(({ verb }) => verb === 'Message');
+  const argument = found && argumentsOf(found.context, found.call)[0];
+  return argument && (textOf(found.context, argument) ?? argument.getText());
 }

@@ -1,12 +1,18 @@
 import type TS from 'typescript';
 import type { TypeScript } from '../project/compiler.js';
 import type { Facts, Site } from './facts.js';
+import type { WrapperLog } from './wrapper-log.js';
 
 /** What every part of the scan needs. There is one for each program. */
 export interface Context {
   readonly ts: TypeScript;
   readonly checker: TS.TypeChecker;
   readonly facts: Facts;
+  readonly wrappers: WrapperLog;
+  /** The program's files that are the project's own. */
+  readonly sources: readonly TS.SourceFile[];
+  /** While a call of a wrapper is read: the argument of each parameter. None if it is left out; any number for a rest. */
+  readonly bindings: ReadonlyMap<TS.Declaration, readonly TS.Expression[]>;
   readonly pathOf: (file: TS.SourceFile) => string;
   /** Whether a file belongs to this package. */
   readonly isLibrary: (file: TS.SourceFile) => boolean;
@@ -15,7 +21,11 @@ export interface Context {
 const IGNORE = /(\/\/|\/\*)[\s*]*event-map-ignore\b/;
 
 export function keyOf(node: TS.Node): string {
-  return `${node.getSourceFile().fileName}:${node.pos}:${node.kind}`;
+  return `${node.getSourceFile().fileName}:${node.pos}:${node.end}:${node.kind}`;
+}
+
+export function contains(outer: TS.Node, inner: TS.Node): boolean {
+  return outer.pos <= inner.pos && inner.end <= outer.end && outer.getSourceFile() === inner.getSourceFile();
 }
 
 /** Where a node is. `anchor` is the part of it whose line is shown. */

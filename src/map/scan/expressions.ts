@@ -23,12 +23,39 @@ function declarationOf(context: Context, expression: TS.Expression): TS.Declarat
   return named ? symbolOf(context, expression)?.valueDeclaration : undefined;
 }
 
+function parameterOf(context: Context, value: TS.Expression): TS.ParameterDeclaration | undefined {
+  const declaration = context.ts.isIdentifier(value) ? declarationOf(context, value) : undefined;
+  return declaration && context.ts.isParameter(declaration) ? declaration : undefined;
+}
+
+/** For a wrapper's parameter, what the call gave. `rest` says which kind of parameter is asked for. */
+function givenFor(context: Context, value: TS.Expression, rest: boolean): readonly TS.Expression[] | undefined {
+  const parameter = context.bindings.size > 0 ? parameterOf(context, value) : undefined;
+  return parameter && !!parameter.dotDotDotToken === rest ? context.bindings.get(parameter) : undefined;
+}
+
+/** Whether this is a wrapper's parameter for which the call gave nothing. */
+export function isAbsent(context: Context, expression: TS.Expression): boolean {
+  return givenFor(context, valueOf(context, expression), false)?.length === 0;
+}
+
+/** The arguments of a call, with a wrapper's `...rest` replaced by what it holds. */
+export function argumentsOf(context: Context, call: TS.CallExpression | TS.NewExpression): TS.Expression[] {
+  const seen = new Set<TS.Expression>();
+  const expand = (argument: TS.Expression): TS.Expression[] => {
+    if (!context.ts.isSpreadElement(argument) || seen.has(argument)) return [argument];
+    seen.add(argument);
+    return givenFor(context, valueOf(context, argument.expression), true)?.flatMap(expand) ?? [argument];
+  };
+  return (call.arguments ?? []).flatMap(expand);
+}
+
 /** What a constant was set to. Those of this package stay names. */
 function initializerOf(context: Context, expression: TS.Expression): TS.Expression | undefined {
   const { ts } = context;
   const declaration = declarationOf(context, expression);
   if (!declaration || context.isLibrary(declaration.getSourceFile())) return undefined;
-  if (ts.isVariableDeclaration(declaration) && declaration.parent.flags & ts.NodeFlags.Const) {
+  if (ts.isVariableDeclaration(declaration) && declaration.parent.flags & (ts.NodeFlags.Const | ts.NodeFlags.Using)) {
     return declaration.initializer;
   }
   const fixed =
@@ -38,15 +65,45 @@ function initializerOf(context: Context, expression: TS.Expression): TS.Expressi
   return fixed ? declaration.initializer : undefined;
 }
 
-/** The expression without its casts and brackets, and with constants replaced by their values. */
+/** The expression without its casts and brackets, and with constants and a wrapper's parameters replaced by values. */
 export function valueOf(context: Context, expression: TS.Expression): TS.Expression {
+  return traceValue(context, expression).value;
+}
+
+/** `written` is the expression itself or, if that leads to a wrapper's parameter, the argument. */
+export function traceValue(context: Context, expression: TS.Expression): Record<'value' | 'written', TS.Expression> {
   const seen = new Set<TS.Expression>();
+  let written = expression;
   let value = unwrap(context, expression);
   while (!seen.has(value)) {
     seen.add(value);
-    value = unwrap(context, initializerOf(context, value) ?? value);
+    const argument = givenFor(context, value, false)?.[0];
+    written = argument ?? written;
+    value = unwrap(context, argument ?? initializerOf(context, value) ?? value);
   }
-  return value;
+  return { value, written };
+}
+
+/** The parameters, of functions whose calls are not known yet, on which the class of this expression depends. */
+export function parametersBehind(context: Context, expression: TS.Expression): TS.ParameterDeclaration[] {
+  const { ts } = context;
+  const found: TS.ParameterDeclaration[] = [];
+  const pending = new Set([expression]);
+  for (const next of pending) {
+    const value = valueOf(context, next);
+    const list = listBehind(context, value);
+    const parameter = list ? undefined : parameterOf(context, value);
+    if (parameter && !context.bindings.has(parameter)) found.push(parameter);
+    const inner = list ?? (ts.isNewExpression(value) || ts.isSpreadElement(value) ? value.expression : undefined);
+    const parts = inner ? [inner] : (elementsOf(context, value) ?? alternativesOf(context, value));
+    for (const part of parts) pending.add(part);
+  }
+  return found;
+}
+
+/** The elements of a list that is written out: an array, or the rest of a wrapper's arguments. */
+export function elementsOf(context: Context, value: TS.Expression): readonly TS.Expression[] | undefined {
+  return context.ts.isArrayLiteralExpression(value) ? value.elements : givenFor(context, value, true);
 }
 
 /** The expressions of which this one yields one: the branches of a condition, say. None, if it is not a choice. */
@@ -58,12 +115,25 @@ export function alternativesOf(context: Context, value: TS.Expression): readonly
     const either = kind === ts.SyntaxKind.QuestionQuestionToken || kind === ts.SyntaxKind.BarBarToken;
     return either ? [value.left, value.right] : [];
   }
-  if (ts.isCallExpression(value)) return resultsOf(context, value);
-  const list = listBehind(context, value);
-  const array = list && valueOf(context, list);
+  if (ts.isCallExpression(value)) return handedBack(context, value) ?? resultsOf(context, value);
+  const list = ts.isSpreadElement(value) ? value.expression : listBehind(context, value);
+  if (!list) return [];
+  const { value: array, written } = traceValue(context, list);
   // An array in a variable may have been added to, unless it is `as const`.
-  const fixed = list && (array === unwrap(context, list) || (array && ts.isAsExpression(array.parent)));
-  return array && fixed && ts.isArrayLiteralExpression(array) ? array.elements : [];
+  const fixed = array === unwrap(context, written) || ts.isAsExpression(array.parent);
+  return (fixed && elementsOf(context, array)) || [];
+}
+
+/** The argument of a generic type that a call returns, as `Object.assign(event, stamp)` and `Object.freeze` do. */
+function handedBack({ checker }: Context, call: TS.CallExpression): TS.Expression[] | undefined {
+  const genericOf = (expression: TS.Expression): TS.Type | undefined => {
+    const type = checker.getTypeAtLocation(expression);
+    const plain = (type.aliasSymbol?.name === 'Readonly' && type.aliasTypeArguments?.[0]) || type;
+    return (plain.isIntersection() ? plain.types : [plain]).find((part) => part.isTypeParameter());
+  };
+  const generic = genericOf(call);
+  const argument = generic && call.arguments.find((it) => genericOf(it) === generic);
+  return argument && [argument];
 }
 
 /** For the variable of a `for…of` loop or the parameter of a `forEach`, the list that it runs over. */

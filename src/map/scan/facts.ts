@@ -57,12 +57,24 @@ export interface Endpoint extends Site, Target {
   /** The method or decorator that was used. */
   readonly verb: string;
   readonly channel: ChannelText;
+  /** The application's own function or decorator that stands between this and the bus. */
+  readonly through?: string;
+  /** The key of the `createScope()` that made its bus. */
+  readonly scope?: string;
+  /** Whether it stands in a wrapper that nothing calls. */
+  readonly idle?: boolean;
 }
 
-export type SendFact = Endpoint;
+export interface SendFact extends Endpoint {
+  readonly afterAwait: boolean;
+}
 
 export interface HandlerFact extends Endpoint {
+  /** The key of the call or decorator. The classes of a list share it. */
+  readonly subscription: string;
   readonly fallback: boolean;
+  /** For a durable handler: the names that it is stored under, as far as the source fixes them. */
+  readonly durable?: { readonly name: string | undefined; readonly formerNames: readonly string[] };
   /** False where a message cannot start its routine again and again: `once`, `waitFor` and `stream`. */
   readonly repeats: boolean;
   /** For a decorated method: its class and name. */
@@ -87,6 +99,12 @@ export class Facts {
   readonly handlers: HandlerFact[] = [];
   /** The keys of the routines that each routine calls. */
   readonly calls = new Map<string, Set<string>>();
+  /** Those of them that it calls after an `await`. */
+  readonly callsAfterAwait = new Map<string, Set<string>>();
+  /** For a class whose instance is registered on a created scope: that scope's key. */
+  readonly scopes = new Map<ClassFact, string>();
+  /** The classes that React components use as view models. */
+  readonly viewModels = new Set<ClassFact>();
   /** The keys of the classes that are used in a way that could build or register them. */
   readonly used = new Set<string>();
   /** The keys of the classes that follow a `new`. */

@@ -36,16 +36,22 @@ export function libraryName(context: Context, expression: TS.Expression): string
   return declaration && context.isLibrary(declaration.getSourceFile()) ? symbol.name : undefined;
 }
 
-/** The name of the bus's method that this declares or overrides, if it does. */
-export function busMethod(context: Context, declaration: TS.Declaration): string | undefined {
+/** Whether this declares a method of the outbox. */
+export function outboxMethod(context: Context, declaration: TS.Declaration): boolean {
+  const { name } = declaration.parent as TS.NamedDeclaration;
+  return context.isLibrary(declaration.getSourceFile()) && name?.getText() === 'Outbox';
+}
+
+/** Whether this declares or overrides a method of the bus. */
+export function busMethod(context: Context, declaration: TS.Declaration): boolean {
   const { ts, checker } = context;
   const { parent } = declaration;
-  if (!ts.isMethodDeclaration(declaration) || !ts.isClassLike(parent)) return undefined;
+  if (!ts.isMethodDeclaration(declaration) || !ts.isClassLike(parent)) return false;
   const isBus = (type: TS.Type): boolean => {
     const { symbol } = type as Partial<TS.Type>;
     const file = symbol?.valueDeclaration?.getSourceFile();
     if (file && context.isLibrary(file)) return symbol?.name === 'EventAggregator';
     return type.getBaseTypes()?.some(isBus) ?? false;
   };
-  return isBus(checker.getTypeAtLocation(parent)) ? declaration.name.getText() : undefined;
+  return isBus(checker.getTypeAtLocation(parent));
 }

@@ -1,14 +1,14 @@
 import type TS from 'typescript';
-import { classOfType, libraryDecorators } from './classes.js';
+import { classOfType, decoratorsOf } from './classes.js';
 import { type Context, hasModifier, keyOf, siteOf } from './context.js';
-import { valueOf } from './expressions.js';
-import type { MemberFact, Target } from './facts.js';
+import { decoratorArguments, distinct, targetsOf, throughOf } from './endpoints.js';
+import type { ClassFact, MemberFact, Target } from './facts.js';
 import { requireImported } from './imports.js';
 import { handlerOptionsOf } from './options.js';
 import { nameOf } from './routines.js';
-import { classTargets, typeTargets } from './targets.js';
-
-export const HANDLER_DECORATORS = ['Subscribe', 'Handle'];
+import { typeTargets } from './targets.js';
+import { roleOf } from './verbs.js';
+import type { BusCall } from './wrappers.js';
 
 /** Records a class with its members, and what their decorators subscribe to. */
 export function scanClass(context: Context, declaration: TS.ClassLikeDeclaration): void {
@@ -22,32 +22,45 @@ export function scanClass(context: Context, declaration: TS.ClassLikeDeclaration
       name: nameOf(context, member)!,
       static: hasModifier(context, member, ts.ModifierFlags.Static),
       routine: keyOf(member),
-      handlers: handlersOf(context, member),
+      handlers: handlersOf(context, owner, member),
     }));
   facts.members.set(owner, members);
 }
 
-function handlersOf(context: Context, member: TS.ClassElement): MemberFact['handlers'] {
-  return libraryDecorators(context, member)
-    .filter(({ name }) => HANDLER_DECORATORS.includes(name))
-    .flatMap(({ name: verb, call, decorator }) => {
-      const { type, options } = decoratorArguments(context, call);
-      const common = { ...siteOf(context, decorator), ...handlerOptionsOf(context, options), verb };
-      const targets = type ? classTargets(context, type) : [parameterTarget(context, member)];
-      return targets.map((target) => ({ ...common, ...target, routine: keyOf(member) }));
-    });
+function handlersOf(context: Context, owner: ClassFact, member: TS.ClassElement): MemberFact['handlers'] {
+  return decoratorsOf(context, member).flatMap(({ decorator, calls }) => {
+    const handlers = calls
+      .filter(({ verb }) => roleOf(verb) === 'decorate')
+      .flatMap((busCall) => {
+        const { verb } = busCall;
+        const { type, options } = decoratorArguments(busCall);
+        logApplied(busCall, owner, member);
+        const common = {
+          ...siteOf(context, decorator),
+          ...handlerOptionsOf(busCall.context, verb, options),
+          verb,
+          through: throughOf(busCall),
+          routine: keyOf(member),
+          subscription: keyOf(decorator),
+        };
+        const targets = type ? targetsOf(busCall) : [parameterTarget(context, member)];
+        return targets.map((target) => ({ ...common, ...target }));
+      });
+    return distinct(handlers);
+  });
 }
 
-/** Tells `@Subscribe(Type, options)` from `@Subscribe(options)`. */
-export function decoratorArguments(
-  context: Context,
-  { arguments: [first, second] }: TS.CallExpression,
-): { type?: TS.Expression; options?: TS.Expression } {
-  const { ts, checker } = context;
-  if (!first || second) return { type: first, options: second };
-  const type = checker.getTypeAtLocation(valueOf(context, first));
-  const isClass = type.flags & ts.TypeFlags.Any || type.getProperty('prototype');
-  return isClass ? { type: first } : { options: first };
+function logApplied({ context, call, path }: BusCall, owner: ClassFact, member: TS.ClassElement): void {
+  const { facts, wrappers } = context;
+  wrappers.applied.add(keyOf(call));
+  // The bus calls a handler, so its calls in the source are not all of them.
+  wrappers.handedOn.add(keyOf((member as TS.PropertyDeclaration).initializer ?? member));
+  for (const { wrapper, site } of path) {
+    wrappers.applied.add(keyOf(site));
+    wrappers.followed.add(keyOf(site)).add(keyOf(wrapper));
+    // A decorator that takes hold of the class may well list it.
+    if (/\.constructor\b(?!\.name)/.test(wrapper.getText())) facts.used.add(owner.key);
+  }
 }
 
 function parameterTarget(context: Context, member: TS.ClassElement): Target {

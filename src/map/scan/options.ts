@@ -1,16 +1,17 @@
 // Reads the options of a send or a subscription, as far as the source fixes them.
 import type TS from 'typescript';
 import { type Context, symbolOf } from './context.js';
-import { valueOf } from './expressions.js';
+import { elementsOf, isAbsent, traceValue, valueOf } from './expressions.js';
 import { ANY_CHANNEL, type ChannelText, COMPUTED_CHANNEL, type HandlerFact, NO_CHANNEL } from './facts.js';
 import { libraryName } from './library.js';
+import type { Verb } from './verbs.js';
 
 type Options = TS.Expression | undefined;
 
 /** The option's expression, 'computed' if it may be there but cannot be seen, or undefined if it is not there. */
 function optionOf(context: Context, options: Options, name: string): TS.Expression | 'computed' | undefined {
   const { ts, checker } = context;
-  if (!options) return undefined;
+  if (!options || isAbsent(context, options)) return undefined;
   const value = valueOf(context, options);
   if (!ts.isObjectLiteralExpression(value)) {
     const type = checker.getTypeAtLocation(value).getNonNullableType();
@@ -23,16 +24,24 @@ function optionOf(context: Context, options: Options, name: string): TS.Expressi
       const spread = valueOf(context, property.expression) !== value && optionOf(context, property.expression, name);
       if (spread) return spread;
     } else if ('text' in property.name && property.name.text === name) {
-      if (ts.isPropertyAssignment(property)) return property.initializer;
-      return ts.isShorthandPropertyAssignment(property) ? property.name : 'computed';
+      if (!ts.isPropertyAssignment(property) && !ts.isShorthandPropertyAssignment(property)) return 'computed';
+      const option = ts.isPropertyAssignment(property) ? property.initializer : property.name;
+      return isAbsent(context, option) ? undefined : option;
     }
   }
   return undefined;
 }
 
 function literalOf(context: Context, expression: TS.Expression): string | number | undefined {
-  const type = context.checker.getTypeAtLocation(valueOf(context, expression));
-  return type.isStringLiteral() || type.isNumberLiteral() ? type.value : undefined;
+  const { ts, checker } = context;
+  const constantOf = (part: TS.Expression): string | number | undefined => {
+    const type = checker.getTypeAtLocation(valueOf(context, part));
+    return type.isStringLiteral() || type.isNumberLiteral() ? type.value : undefined;
+  };
+  const value = valueOf(context, expression);
+  if (!ts.isTemplateExpression(value)) return constantOf(value);
+  const parts = value.templateSpans.flatMap((span) => [constantOf(span.expression), span.literal.text]);
+  return parts.includes(undefined) ? constantOf(value) : value.head.text + parts.join('');
 }
 
 /** The string that an expression always is, if there is one. */
@@ -49,24 +58,34 @@ export function channelOf(context: Context, options: Options): ChannelText {
   if (libraryName(context, channel) === 'ANY_CHANNEL') return ANY_CHANNEL;
   const literal = literalOf(context, channel);
   if (literal !== undefined) return JSON.stringify(literal);
-  if (checker.getTypeAtLocation(channel).flags & ts.TypeFlags.Undefined) return NO_CHANNEL;
-  const symbol = symbolOf(context, channel);
-  const type = symbol && checker.getTypeOfSymbolAtLocation(symbol, channel);
+  if (checker.getTypeAtLocation(valueOf(context, channel)).flags & ts.TypeFlags.Undefined) return NO_CHANNEL;
+  const { written } = traceValue(context, channel);
+  const symbol = symbolOf(context, written);
+  const type = symbol && checker.getTypeOfSymbolAtLocation(symbol, written);
   return type && type.flags & ts.TypeFlags.UniqueESSymbol ? `Symbol(${type.symbol.name})` : COMPUTED_CHANNEL;
+}
+
+function formerNamesOf(context: Context, options: Options): string[] {
+  const list = optionOf(context, options, 'formerNames');
+  const elements = typeof list === 'object' ? elementsOf(context, valueOf(context, list)) : undefined;
+  return (elements ?? []).flatMap((element) => textOf(context, element) ?? []);
 }
 
 /** The options of a subscription that bear on the map. */
 export function handlerOptionsOf(
   context: Context,
+  verb: Verb,
   options: Options,
-): Pick<HandlerFact, 'channel' | 'fallback' | 'repeats'> & { name: string | undefined } {
+): Pick<HandlerFact, 'durable' | 'channel' | 'fallback' | 'repeats'> & { name: string | undefined } {
   const maybeOn = (flag: string): boolean => {
     const value = optionOf(context, options, flag);
     return value === 'computed' || (!!value && valueOf(context, value).kind !== context.ts.SyntaxKind.FalseKeyword);
   };
-  const name = optionOf(context, options, 'name');
+  const option = optionOf(context, options, 'name');
+  const name = typeof option === 'object' ? textOf(context, option) : undefined;
+  const isDurable = verb === 'Durable' || verb === 'outbox.subscribe';
   return {
-    name: typeof name === 'object' ? textOf(context, name) : undefined,
+    ...(isDurable ? { name: undefined, durable: { name, formerNames: formerNamesOf(context, options) } } : { name }),
     channel: channelOf(context, options),
     fallback: maybeOn('fallback'),
     repeats: !maybeOn('once'),

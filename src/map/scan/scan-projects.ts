@@ -10,12 +10,15 @@ import { Facts, type Routine } from './facts.js';
 import { isModuleStatement, requirePackage } from './imports.js';
 import { libraryTest } from './library.js';
 import { scanClass } from './members.js';
+import { scanMentions } from './mentions.js';
 import { routineAt } from './routines.js';
 import { scanIdentifier } from './uses.js';
+import { WrapperLog } from './wrapper-log.js';
 
 /** Reads each source file once, under the first project that reaches it. */
 export function scanProjects(ts: TypeScript, projects: readonly Project[], cwd: string): Facts {
   const facts = new Facts();
+  const wrappers = new WrapperLog();
   const createProgram = programFactory(ts);
   const isLibrary = libraryTest(ts);
   const pathOf = (file: TS.SourceFile): string => displayPath(file.fileName, cwd);
@@ -24,10 +27,14 @@ export function scanProjects(ts: TypeScript, projects: readonly Project[], cwd: 
   for (const { config } of projects) {
     if (config.fileNames.length === 0) continue;
     const program = createProgram(config);
-    const context: Context = { ts, checker: program.getTypeChecker(), facts, pathOf, isLibrary };
-    for (const file of program.getSourceFiles()) {
+    const sources = program.getSourceFiles().filter((file) => {
       const installed = program.isSourceFileFromExternalLibrary(file) && file.fileName.includes('/node_modules/');
-      if (file.isDeclarationFile || installed || scanned.has(file.fileName) || isLibrary(file)) continue;
+      return !file.isDeclarationFile && !installed && !isLibrary(file);
+    });
+    const checker = program.getTypeChecker();
+    const context: Context = { ts, checker, facts, wrappers, sources, bindings: new Map(), pathOf, isLibrary };
+    const identifiers: TS.Identifier[] = [];
+    for (const file of sources.filter(({ fileName }) => !scanned.has(fileName))) {
       scanned.add(file.fileName);
       const [fault] = program.getSyntacticDiagnostics(file);
       if (fault) {
@@ -38,13 +45,16 @@ export function scanProjects(ts: TypeScript, projects: readonly Project[], cwd: 
           text: ts.flattenDiagnosticMessageText(fault.messageText, ' '),
         });
       }
-      scanFile(context, file);
+      scanFile(context, file, identifiers);
     }
+    scanMentions(context, identifiers);
   }
+  wrappers.settle();
   return facts;
 }
 
-function scanFile(context: Context, file: TS.SourceFile): void {
+/** Adds the names that it meets to `identifiers`. */
+function scanFile(context: Context, file: TS.SourceFile, identifiers: TS.Identifier[]): void {
   const { ts } = context;
   const inline = new Map<TS.Node, Routine>();
   // A stack, since generated code can nest deeper than calls may.
@@ -53,11 +63,12 @@ function scanFile(context: Context, file: TS.SourceFile): void {
     const [node, outer] = next;
     if (ts.isIdentifier(node)) {
       scanIdentifier(context, node);
+      identifiers.push(node);
     } else if (isModuleStatement(context, node)) {
       requirePackage(context, node);
     } else if (!ts.isInterfaceDeclaration(node) && !ts.isTypeAliasDeclaration(node)) {
       const routine = inline.get(node) ?? routineAt(context, node) ?? outer;
-      if (ts.isCallExpression(node)) scanCall(context, node, routine, inline);
+      if (ts.isCallExpression(node) || ts.isNewExpression(node)) scanCall(context, node, routine, inline);
       else if (ts.isClassLike(node)) scanClass(context, node);
       ts.forEachChild(node, (child) => void pending.push([child, routine]));
     }

@@ -2,7 +2,7 @@
 import type TS from 'typescript';
 import { classOfType, OBJECT_KEY } from './classes.js';
 import type { Context } from './context.js';
-import { alternativesOf, valueOf } from './expressions.js';
+import { alternativesOf, elementsOf, traceValue } from './expressions.js';
 import type { Target } from './facts.js';
 import { requireImported } from './imports.js';
 
@@ -21,16 +21,20 @@ export function instanceTargets(context: Context, expression: TS.Expression): Ta
   });
 }
 
-/** The classes that the expression may be. */
+/** The classes that the expression may be, or that it lists. */
 export function classTargets(context: Context, expression: TS.Expression): Target[] {
-  const { checker } = context;
-  return follow(context, expression, (value) =>
-    membersOf(checker.getTypeAtLocation(value)).map((member) => {
-      const prototype = member.getProperty('prototype');
-      const type = prototype && classOfType(context, checker.getTypeOfSymbolAtLocation(prototype, value));
-      return { type, exact: true, typeText: type?.name ?? checker.typeToString(member) };
-    }),
-  );
+  const { ts, checker } = context;
+  const partsOf = (value: TS.Expression): readonly TS.Expression[] =>
+    ts.isSpreadElement(value) ? [value.expression] : (elementsOf(context, value) ?? alternativesOf(context, value));
+  const targetsOf = (value: TS.Expression): Target[] =>
+    membersOf(checker.getTypeAtLocation(value))
+      .flatMap((member) => membersOf(member.getNumberIndexType() ?? member))
+      .map((member) => {
+        const prototype = member.getProperty('prototype');
+        const type = prototype && classOfType(context, checker.getTypeOfSymbolAtLocation(prototype, value));
+        return { type, exact: true, typeText: type?.name ?? checker.typeToString(member) };
+      });
+  return follow(context, expression, targetsOf, partsOf);
 }
 
 /** The classes that a declared type admits. */
@@ -56,13 +60,14 @@ function follow(
   context: Context,
   expression: TS.Expression,
   targetsOf: (value: TS.Expression, written: TS.Expression) => Target[],
+  partsOf = (value: TS.Expression): readonly TS.Expression[] => alternativesOf(context, value),
 ): Target[] {
   const seen = new Set<TS.Expression>();
-  const visit = (written: TS.Expression): Target[] => {
-    const value = valueOf(context, written);
+  const visit = (part: TS.Expression): Target[] => {
+    const { value, written } = traceValue(context, part);
     if (seen.has(value)) return [];
     seen.add(value);
-    const found = alternativesOf(context, value).flatMap(visit);
+    const found = partsOf(value).flatMap(visit);
     if (found.length > 0 && found.every(({ type }) => type)) return found;
     // The declared type may know what one alternative does not. If it does not either, keep the known ones.
     const declared = targetsOf(value, written);
@@ -70,6 +75,9 @@ function follow(
     return declared.every(({ type }) => type) ? [...found.filter(({ type }) => type), ...declared] : found;
   };
   const targets = visit(expression);
-  if (targets.some(({ type }) => !type)) requireImported(context, expression);
+  if (targets.some(({ type }) => !type)) {
+    const { value, written } = traceValue(context, expression);
+    for (const part of elementsOf(context, value) ?? [written]) requireImported(context, part);
+  }
   return targets.filter(({ type }, index) => targets.findIndex((other) => other.type === type) === index);
 }

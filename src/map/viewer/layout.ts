@@ -1,77 +1,43 @@
-import * as dagre from '@dagrejs/dagre';
-import type { GraphEdge, GraphNode } from '../formats/graph.js';
+// Places the boxes of a graph. Flows run from left to right.
+import { groupBy } from '../analysis/model.js';
+import type { GraphNode } from '../formats/graph.js';
+import { inColumns, inLayers, type Layout, type Point } from './island.js';
+import { MAX_BOXES, type Part } from './map-index.js';
 
-export interface Point {
-  readonly x: number;
-  readonly y: number;
-}
-
-export interface Layout {
-  readonly width: number;
-  readonly height: number;
-  /** Each point is the middle of its box. */
-  readonly boxes: (Point & { readonly node: GraphNode; readonly width: number })[];
-  readonly lines: { readonly edge: GraphEdge; readonly points: Point[] }[];
-}
-
-// The library's own declarations do not resolve under Node's rules for modules.
-interface DagreGraph {
-  setGraph(options: object): void;
-  setNode(id: string, size: { width: number; height: number }): void;
-  setEdge(from: string, to: string, label: object): void;
-  graph(): { width: number; height: number };
-  node(id: string): Point & { width: number };
-  edge(from: string, to: string): { points: Point[] };
-}
-const { Graph, layout } = dagre as { Graph: new () => DagreGraph; layout: (graph: DagreGraph) => void };
-
-export const BOX_HEIGHT = 26;
-const MARGIN = 16;
+const MARGIN = 24;
 
 /** Groups the nodes that edges join, the largest group first. */
-function islandsOf(nodes: readonly GraphNode[], edges: readonly GraphEdge[]): Set<number>[] {
+function islandsOf({ nodes, edges }: Part): Part[] {
   const islands = new Map(nodes.map(({ id }) => [id, new Set([id])]));
   for (const { from, to } of edges) {
     const [small, large] = [islands.get(from)!, islands.get(to)!].sort((a, b) => a.size - b.size);
     if (small !== large) for (const id of small) islands.set(id, large.add(id));
   }
-  return [...new Set(islands.values())].sort((a, b) => b.size - a.size);
+  const joins = groupBy(edges, ({ from }) => islands.get(from));
+  return [...groupBy(nodes, ({ id }) => islands.get(id))]
+    .map(([island, own]) => ({ nodes: own, edges: joins.get(island) ?? [] }))
+    .sort((a, b) => b.nodes.length - a.nodes.length);
 }
 
-/** Lays out each island from left to right, one below the other, so that unrelated flows never cross. */
-export function layOut(
-  nodes: readonly GraphNode[],
-  edges: readonly GraphEdge[],
-  widthOf: (node: GraphNode) => number,
-): Layout {
-  const boxes: Layout['boxes'] = [];
-  const lines: Layout['lines'] = [];
-  let width = 0;
-  let top = 0;
-  for (const island of islandsOf(nodes, edges)) {
-    const own = nodes.filter(({ id }) => island.has(id));
-    const joins = edges.filter(({ from }) => island.has(from));
-    const graph = new Graph();
-    graph.setGraph({ rankdir: 'LR', nodesep: 10, edgesep: 4, ranksep: 44, marginx: MARGIN, marginy: MARGIN });
-    for (const node of own) graph.setNode(String(node.id), { width: widthOf(node), height: BOX_HEIGHT });
-    for (const { from, to } of joins) graph.setEdge(String(from), String(to), {});
-    layout(graph);
+/** Lays out each island by itself, so that unrelated flows never cross, and fills rows with them. */
+export function layOut(part: Part, widthOf: (node: GraphNode) => number): Layout {
+  const islands = islandsOf(part).map((island): Layout => {
+    const tangled = island.nodes.length > MAX_BOXES || island.edges.length > 1.5 * MAX_BOXES;
+    return (tangled ? inColumns : inLayers)(island, widthOf);
+  });
+  const area = islands.reduce((sum, { width, height }) => sum + (width + MARGIN) * (height + MARGIN), 0);
+  const rowWidth = islands.reduce((widest, { width }) => Math.max(widest, width), Math.sqrt(area * 1.6));
 
-    const lower = ({ x, y }: Point): Point => ({ x, y: y + top });
-    for (const node of own) boxes.push({ node, width: widthOf(node), ...lower(graph.node(String(node.id))) });
-    for (const edge of joins) {
-      const { points } = graph.edge(String(edge.from), String(edge.to));
-      const [from, to] = [graph.node(String(edge.from)), graph.node(String(edge.to))];
-      // From side to side. The library aims at the middles, which leads behind the boxes above and below.
-      if (from.x < to.x) {
-        points[0] = { x: from.x + from.width / 2, y: from.y };
-        points[points.length - 1] = { x: to.x - to.width / 2, y: to.y };
-      }
-      lines.push({ edge, points: points.map(lower) });
-    }
-    const size = graph.graph();
-    width = Math.max(width, size.width);
-    top += size.height - MARGIN / 2;
+  const { boxes, lines }: Pick<Layout, 'boxes' | 'lines'> = { boxes: [], lines: [] };
+  let [left, top, right, bottom] = [MARGIN, MARGIN, MARGIN, MARGIN];
+  for (const island of islands) {
+    if (left + island.width > rowWidth + MARGIN) [left, top] = [MARGIN, bottom];
+    const move = ({ x, y }: Point): Point => ({ x: x + left, y: y + top });
+    for (const box of island.boxes) boxes.push({ ...box, ...move(box) });
+    for (const { edge, points } of island.lines) lines.push({ edge, points: points.map(move) });
+    right = Math.max(right, left + island.width + MARGIN);
+    bottom = Math.max(bottom, top + island.height + MARGIN);
+    left += island.width + 2 * MARGIN;
   }
-  return { width, height: top + MARGIN, boxes, lines };
+  return { width: right, height: bottom, boxes, lines };
 }
