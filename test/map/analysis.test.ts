@@ -105,7 +105,9 @@ test('finds no problem in remote messages, fallbacks, channels, base handlers or
     bus.request(new SubAsk(), { channel: 'a' });
     class Lonely {}
     // event-map-ignore
-    bus.publish(new Lonely());`);
+    bus.publish(new Lonely());
+    // event-map-ignore
+    for (const event of [{}]) if (event) bus.publish(event);`);
   expect(json().problems).toEqual([]);
 });
 

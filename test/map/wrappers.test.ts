@@ -92,6 +92,11 @@ describe('a send is followed', () => {
       'in an array',
       `function emit(all: object[]) { all.forEach((e) => bus.publish(e)); } function send() { emit([new Ping()]); }`,
     ],
+    [
+      'in a typed array',
+      `function emit(all: object[]) { all.map((e) => bus.publish(e)); } function send(all: Ping[]) { emit(all); emit([]); }`,
+    ],
+    ['unless it is left out', `function emit(e?: object) { if (e) bus.publish(e); } emit(); ${send}`],
     ['in spread arguments', `const emit = (...args: Parameters<Sender['publish']>) => bus.publish(...args); ${send}`],
     [
       'as a class to build',

@@ -9,7 +9,7 @@ import { requireImported } from './imports.js';
 import { calleesOf, routineAt } from './routines.js';
 import { scopeOf } from './scopes.js';
 import { useExports } from './uses.js';
-import { isVerb, roleOf, verbOf } from './verbs.js';
+import { isVerb, type Role, roleOf, verbOf } from './verbs.js';
 import { type BusCall, busCallsOf, wrapperAround } from './wrappers.js';
 
 /** Records what a call means for the map. A handler that is written in place is added to `inline`. */
@@ -28,14 +28,16 @@ export function scanCall(context: Context, call: Call, caller: Routine, inline: 
   const busCalls = reached.filter(saysMore);
   for (const { path } of busCalls) if (path[0]) wrappers.followed.add(keyOf(call)).add(keyOf(path[0].wrapper));
 
-  const withRole = (...roles: string[]): BusCall[] => busCalls.filter(({ verb }) => roles.includes(roleOf(verb)));
+  const withRole = (...roles: Role[]): BusCall[] => busCalls.filter(({ verb }) => roles.includes(roleOf(verb)));
   const record = <T extends Endpoint>(list: T[], sources: BusCall[], read: (source: BusCall) => T[]): void => {
     const found = new Map(sources.flatMap((source) => read(source).map((endpoint) => [endpoint, source] as const)));
     for (const endpoint of distinct([...found.keys()])) add(list, endpoint, found.get(endpoint)!, call);
   };
   record(facts.sends, withRole('send'), (it) => sendsOf(it, call, caller));
   // A decorator in a constant is read where the constant is used.
-  const handling = withRole('subscribe', 'wait', ts.isVariableDeclaration(call.parent) ? '' : 'decorate');
+  const handling = withRole('subscribe', 'wait').concat(
+    ts.isVariableDeclaration(call.parent) ? [] : withRole('decorate'),
+  );
   record(facts.handlers, handling, (it) => handlersOf(it, call, caller, inline));
   for (const { type } of withRole('poll').flatMap(targetsOf)) if (type) facts.polled.add(type);
   for (const busCall of withRole('own')) scanOwner(busCall);
@@ -74,8 +76,8 @@ function decoratorAround(context: Context, site: Call): TS.FunctionLikeDeclarati
   const { ts } = context;
   const { parent } = site;
   const target = ts.isCallExpression(parent) && parent.expression === site ? parent.arguments[0] : undefined;
-  if (ts.findAncestor(site, ts.isDecorator) || (target && parametersBehind(context, target).length === 0))
-    return undefined;
+  const onTheSpot = target && parametersBehind(context, target).length === 0;
+  if (onTheSpot || ts.findAncestor(site, ts.isDecorator)) return undefined;
   return ts.findAncestor(
     site,
     (at): at is TS.FunctionLikeDeclaration => hasBody(context, at) && !!routineAt(context, at),
@@ -102,14 +104,14 @@ function scanPlainCall(context: Context, call: Call, caller: Routine): void {
   }
   if (ts.isNewExpression(call)) return;
 
-  const callees = calleesOf(context, expression).filter((callee) => !context.isLibrary(callee.getSourceFile()));
+  const callees = calleesOf(context, expression);
   if (callees.length === 0 && looksLikeBusCall(context, call)) requireImported(context, expression);
   const name = ts.isPropertyAccessExpression(expression) ? expression.name : expression;
-  const isForeign = calleesOf(context, expression).some((callee) => callee.getSourceFile().isDeclarationFile);
-  if (bodies.length === 0 && !isForeign && ts.isIdentifier(name)) wrappers.unresolved.add(name.text);
+  const own = callees.filter((it) => !it.getSourceFile().isDeclarationFile && !context.isLibrary(it.getSourceFile()));
+  if (bodies.length === 0 && own.length === callees.length && ts.isIdentifier(name)) wrappers.unresolved.add(name.text);
 
-  for (const callee of callees) {
-    const routine = !callee.getSourceFile().isDeclarationFile && routineAt(context, callee);
+  for (const callee of own) {
+    const routine = routineAt(context, callee);
     if (!routine) continue;
     for (const calls of isAfterAwait(context, call) ? [facts.calls, facts.callsAfterAwait] : [facts.calls]) {
       calls.set(caller.key, (calls.get(caller.key) ?? new Set<string>()).add(routine.key));

@@ -31,11 +31,19 @@ export function contains(outer: TS.Node, inner: TS.Node): boolean {
 /** Where a node is. `anchor` is the part of it whose line is shown. */
 export function siteOf({ ts, pathOf }: Context, node: TS.Node, anchor: TS.Node = node): Site {
   const file = node.getSourceFile();
-  const holder = ts.findAncestor(node, (at) => ts.isStatement(at) || ts.isClassElement(at)) ?? node;
+  const lineOf = (at: TS.Node): number => file.getLineAndCharacterOfPosition(at.getStart(file)).line + 1;
+  let holder = ts.findAncestor(node, (at) => ts.isStatement(at) || ts.isClassElement(at)) ?? node;
+  // The comment above an `if` or a loop of one line is meant for its body.
+  const isOneLiner = ({ parent }: TS.Node): boolean =>
+    !!parent &&
+    (ts.isIfStatement(parent) || ts.isIterationStatement(parent, false)) &&
+    lineOf(parent) === lineOf(holder);
+  const holders = [node, holder];
+  while (isOneLiner(holder)) holders.push((holder = holder.parent));
   return {
     file: pathOf(file),
-    line: file.getLineAndCharacterOfPosition(anchor.getStart(file)).line + 1,
-    ignored: [holder, node].some((at) => IGNORE.test(file.text.slice(at.pos, at.getStart(file)))),
+    line: lineOf(anchor),
+    ignored: holders.some((at) => IGNORE.test(file.text.slice(at.pos, at.getStart(file)))),
   };
 }
 

@@ -124,6 +124,13 @@ export function alternativesOf(context: Context, value: TS.Expression): readonly
   return (fixed && elementsOf(context, array)) || [];
 }
 
+/** For an element of a list that a wrapper was given: that list, as its caller wrote it. */
+export function givenListOf(context: Context, value: TS.Expression): TS.Expression | undefined {
+  const list = listBehind(context, value);
+  const written = list && traceValue(context, list).written;
+  return written === list ? undefined : written;
+}
+
 /** The argument of a generic type that a call returns, as `Object.assign(event, stamp)` and `Object.freeze` do. */
 function handedBack({ checker }: Context, call: TS.CallExpression): TS.Expression[] | undefined {
   const genericOf = (expression: TS.Expression): TS.Type | undefined => {

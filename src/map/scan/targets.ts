@@ -2,7 +2,7 @@
 import type TS from 'typescript';
 import { classOfType, OBJECT_KEY } from './classes.js';
 import type { Context } from './context.js';
-import { alternativesOf, elementsOf, traceValue } from './expressions.js';
+import { alternativesOf, elementsOf, givenListOf, isAbsent, traceValue } from './expressions.js';
 import type { Target } from './facts.js';
 import { requireImported } from './imports.js';
 
@@ -14,8 +14,12 @@ export function instanceTargets(context: Context, expression: TS.Expression): Ta
       const made = classTargets(context, value.expression);
       if (made.every(({ type }) => type)) return made;
     }
+    const list = givenListOf(context, value);
+    if (isAbsent(context, value) || (list && elementsOf(context, list)?.length === 0)) return [];
     // What is written may be narrowed or cast, and so say more than the value that it came from.
-    return typeTargets(context, checker.getTypeAtLocation(written)).map((target) =>
+    const declared =
+      (list && checker.getTypeAtLocation(list).getNumberIndexType()) ?? checker.getTypeAtLocation(written);
+    return typeTargets(context, declared).map((target) =>
       target.type?.key === OBJECT_KEY ? { ...target, type: undefined } : target,
     );
   });

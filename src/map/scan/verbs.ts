@@ -34,9 +34,10 @@ const ROLES = {
 } as const;
 
 export type Verb = keyof typeof ROLES;
+export type Role = (typeof ROLES)[Verb];
 
 export const isVerb = (name: string | undefined): name is Verb => name !== undefined && Object.hasOwn(ROLES, name);
-export const roleOf = (verb: Verb): (typeof ROLES)[Verb] => ROLES[verb];
+export const roleOf = (verb: Verb): Role => ROLES[verb];
 
 const TAG = /@event-map(?![\w/-])[ \t]*([\w.]*\w)?/;
 
