@@ -1,5 +1,5 @@
 export { registerEventAggregator } from './container/register.js';
-export { EventAggregator, type Sender } from './event-aggregator.js';
+export { EventAggregator, type Middleware, type Sender } from './event-aggregator.js';
 export {
   BusDisposedError,
   CascadeError,
@@ -28,21 +28,21 @@ export {
   SubscriberCollected,
   Undelivered,
 } from './messages/notices.js';
+export type { DeliverMiddleware, MessageContext, Send, Verb } from './messages/context.js';
+export type {
+  HandleOptions,
+  ListenOptions,
+  ScheduledCall,
+  StreamOptions,
+  SubscribeOptions,
+} from './messages/handler-options.js';
 export type {
   AwaitOptions,
   BusOptions,
   FanOutOptions,
-  HandleOptions,
-  ListenOptions,
-  MessageContext,
-  Middleware,
   PublishOptions,
-  ScheduledCall,
   SendOptions,
-  StreamOptions,
-  SubscribeOptions,
   SuspendOptions,
-  Verb,
 } from './messages/options.js';
 export type { BusSnapshot, MessageStream, Subscription, SuspendHandle } from './messages/results.js';
 export type {
@@ -50,7 +50,12 @@ export type {
   HandlerOf,
   InferredHandleDecorator,
   InferredSubscribeDecorator,
+  ListenerOf,
+  MessageOf,
   NotCommand,
+  NotCommands,
   NotInferred,
-} from './subscriptions/decorator-types.js';
-export { Handle, Subscribe } from './subscriptions/decorators.js';
+  Subscribable,
+} from './decorators/types.js';
+export { Handle, Subscribe } from './decorators/decorators.js';
+export { retry } from './options/retry.js';

@@ -16,9 +16,21 @@ export interface Build {
   /** What was built in this step for another container to own, and whether any of it subscribes. */
   readonly made: object[];
   subscribes?: boolean;
+  /** Set if the transients of this step are to be collected here, and not subscribed. */
+  readonly detached?: Set<object>;
 }
 
 export const builds: Build[] = [];
+
+/** Each wraps the lazy building of listed classes. */
+export const buildWrappers = new Set<(build: () => void, perScope: boolean) => void>();
+
+export function stillBeingBuilt(type: MessageClass | undefined): Error {
+  return new Error(
+    `${type?.name ?? 'A singleton'} is needed for this message, but is still being built: send the message after ` +
+      'the constructor has returned, as with enqueue().',
+  );
+}
 
 export function during<T>(build: Build, action: () => T): T {
   builds.push(build);
