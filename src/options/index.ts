@@ -24,9 +24,10 @@ const WRAPPERS: readonly Wrapper[] = [
   withFilter,
   withSingleCall,
   withOnce,
+  // Outside these two, so that a call which it skips, as after a rollback, displaces no other.
+  withSchedule,
   withLatest,
   withDebounce,
-  withSchedule,
   withMailbox,
   withMiddleware,
   withOneAttempt,

@@ -8,10 +8,11 @@ export const withLatest: Wrapper = (next, options) => {
   const newest = new Map<unknown, Call>();
   return (call, subscriber) => {
     const key = keyOf(call, subscriber, options);
-    let earlier = newest.get(key);
+    // A debounced call has handed over to a later one.
+    const known = newest.get(key);
+    const earlier = known?.rare?.later ?? known;
     newest.set(key, call);
     call.onEnd(() => newest.get(key) === call && newest.delete(key));
-    while (earlier?.rare?.later) earlier = earlier.rare.later;
     if (earlier) {
       const reason = abortError(`${call.name} got a newer ${String(call.delivery)}.`);
       // A command has no other handler, so its sender need not wait for this one to stop.

@@ -2,16 +2,29 @@ import { type Call, enter, type Step } from '../delivery/call.js';
 import { notAtOnce } from '../delivery/request.js';
 import { fullError } from '../messages/errors.js';
 import { findOwner } from '../subscriptions/owners.js';
-import { Fifo } from '../util/fifo.js';
 import { ensure } from '../util/values.js';
 import { keyOf } from './key.js';
 import { waitThen } from './waiting.js';
 import type { Wrapper } from './wrapper.js';
 
-/** A call that waits. `admit` says whether it took the place. */
-interface Ticket {
-  readonly key: unknown;
-  admit(): boolean;
+/** A waiting call's place in a line, which it may leave from anywhere. A line is a ring, with one more ticket as its end. */
+class Ticket {
+  previous: Ticket = this;
+  next: Ticket = this;
+  line: Ticket | undefined = undefined;
+
+  constructor(readonly wake?: () => void) {}
+
+  moveTo(line?: Ticket): void {
+    this.previous.next = this.next;
+    this.next.previous = this.previous;
+    // Its neighbours are forgotten, since a call that runs for long would keep every later one alive through them.
+    this.previous = this.next = this;
+    if (!(this.line = line)) return;
+    this.previous = line.previous;
+    this.next = line;
+    line.previous = line.previous.next = this;
+  }
 }
 
 /** Lets a few calls run at once, and one of each key. */
@@ -19,9 +32,9 @@ class Mailbox {
   waiting = 0;
   private active = 0;
   /** The calls that lack only a place. */
-  private readonly ready = new Fifo<Ticket>();
+  private readonly ready = new Ticket();
   /** Has each key that is running or ready, with the calls behind that one. */
-  private readonly keys = new Map<unknown, Fifo<Ticket> | undefined>();
+  private readonly keys = new Map<unknown, Ticket | undefined>();
 
   constructor(private readonly limit: number) {}
 
@@ -33,26 +46,37 @@ class Mailbox {
     return true;
   }
 
-  wait(ticket: Ticket): void {
-    const { key } = ticket;
+  wait(ticket: Ticket, key: unknown): void {
     this.waiting++;
-    if (this.keys.has(key)) return ensure(this.keys, key, () => new Fifo())!.push(ticket);
+    if (this.keys.has(key)) return ticket.moveTo(ensure(this.keys, key, () => new Ticket()));
     if (key !== undefined) this.keys.set(key, undefined);
-    this.ready.push(ticket);
+    ticket.moveTo(this.ready);
+  }
+
+  /** Takes a call out of its line, so that calls which nobody wants any more do not fill the mailbox. */
+  cancel(ticket: Ticket, key: unknown): void {
+    if (ticket.line === this.ready) this.free(key);
+    this.remove(ticket);
   }
 
   /** The place passes straight to the next in line, so that no newcomer can take it in between. */
   leave(key: unknown): void {
-    for (;;) {
-      const behind = this.keys.get(key);
-      if (behind?.size) this.ready.push(behind.shift()!);
-      else this.keys.delete(key);
-      if (!this.ready.size) return void this.active--;
-      const ticket = this.ready.shift()!;
-      this.waiting--;
-      if (ticket.admit()) return;
-      key = ticket.key;
-    }
+    this.free(key);
+    const { next } = this.ready;
+    if (!next.wake) return void this.active--;
+    this.remove(next);
+    next.wake();
+  }
+
+  private free(key: unknown): void {
+    const behind = this.keys.get(key)?.next;
+    if (behind?.wake) behind.moveTo(this.ready);
+    else this.keys.delete(key);
+  }
+
+  private remove(ticket: Ticket): void {
+    this.waiting--;
+    ticket.moveTo();
   }
 }
 
@@ -92,13 +116,17 @@ export const withMailbox: Wrapper = (next, options) => {
         ? notAtOnce(call.message, `${call.name} is busy`)
         : fullError(`The mailbox of ${call.name}`, queueLimit, call.message);
     }
-    let admitted = false;
+    let cancelled = false;
     return waitThen(
       call,
-      (wake) => box.wait({ key, admit: () => (admitted = call.wanted) && (wake(), true) }),
+      (wake) => {
+        const ticket = new Ticket(wake);
+        box.wait(ticket, key);
+        call.onAbort(() => (cancelled = !!ticket.line) && box.cancel(ticket, key));
+      },
       () => {
         if (!(call.declined = !call.wanted)) return enter(call, run, subscriber);
-        if (admitted) box.leave(key);
+        if (!cancelled) box.leave(key);
       },
     );
   };
