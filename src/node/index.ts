@@ -1,1 +1,3 @@
+export { correlate, type CorrelateOptions } from './correlate.js';
+export { runInScope } from './run-in-scope.js';
 export { afterCommit, unitOfWork } from './unit-of-work.js';

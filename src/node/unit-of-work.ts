@@ -1,5 +1,6 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import type { ScheduledCall } from '../index.js';
+import { wrapBuilds } from '../internal.js';
 
 interface HeldCall {
   readonly call: ScheduledCall;
@@ -32,6 +33,9 @@ class Unit {
 
 const units = new AsyncLocalStorage<Unit | undefined>();
 let scheduled = 0;
+
+// A class outlives the unit that first needed it: in a failed one, whatever its timers sent would be skipped for ever.
+wrapBuilds((build) => units.run(undefined, build));
 
 /** A timer keeps the context of a unit that has ended. Work that it starts is no part of that unit. */
 function openUnit(): Unit | undefined {

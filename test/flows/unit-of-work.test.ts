@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { PublishError, Subscribe } from 'tsyringe-event-aggregator';
 import { afterCommit, unitOfWork } from 'tsyringe-event-aggregator/node';
 import { deferred, isPending, rejection, turn } from '../support/async.js';
-import { fail, Ping, Poll, Pong, setUp } from '../support/bus.js';
+import { fail, Ping, Poll, Pong, rootOf, setUp } from '../support/bus.js';
 import { dropped, expectCollected } from '../support/gc.js';
 
 const rollback = new Error('rolled back');
@@ -228,6 +228,37 @@ test('a subscription that ends before the commit is not called', async () => {
     subscription.unsubscribe();
   });
   expect(log).toEqual([]);
+});
+
+test('a stream gives only what was committed', async () => {
+  const { bus } = setUp();
+  const stream = bus.stream(Ping, { schedule: afterCommit })[Symbol.asyncIterator]();
+  const first = stream.next();
+  await rejection(unitOfWork(() => bus.publishAsync(new Ping(1)).then(fail(rollback))));
+  await unitOfWork(async () => {
+    bus.publish(new Ping(2));
+    expect(await isPending(first)).toBe(true);
+  });
+  expect((await first).value).toEqual(new Ping(2));
+  await stream.return!();
+});
+
+test('what a listed class starts in its constructor is no part of the unit that first needed it', async () => {
+  const tick = deferred();
+  class Poller {
+    constructor() {
+      void tick.promise.then(() => bus.publish(new Pong()));
+    }
+    @Subscribe(Ping)
+    hear() {}
+  }
+  const { bus } = rootOf({ subscribers: [Poller] });
+  const hear = jest.fn();
+  bus.subscribe(Pong, hear, { schedule: afterCommit });
+  await rejection(unitOfWork(() => bus.publishAsync(new Ping()).then(fail(rollback))));
+  tick.resolve();
+  await turn();
+  expect(hear).toHaveBeenCalledTimes(1);
 });
 
 test('a context that outlives its unit keeps no message', async () => {
