@@ -5,3 +5,4 @@ export type { Arrival, BridgeOptions } from './plan.js';
 export { type Port, portTransport } from './port.js';
 export type { SchemaIssue, SchemaResult, StandardSchemaV1 } from './schema.js';
 export type { Endpoint, Outcome, Packet, Receiver, Transport } from './transport.js';
+export { validate } from './validate.js';
