@@ -1,9 +1,36 @@
-import { ANY_CHANNEL, HandlerFailed, Notice, type EventAggregator, type MessageClass } from '../index.js';
+import {
+  ANY_CHANNEL,
+  type Channel,
+  type EventAggregator,
+  HandlerFailed,
+  type MessageClass,
+  type Middleware,
+  Notice,
+  type Verb,
+} from '../index.js';
+import { useAt, withPrivate } from '../internal.js';
+
+/** One send, with the `id` and `metadata` that middleware left it with. */
+export interface RecordedSend {
+  readonly message: object;
+  readonly verb: Verb;
+  readonly id: string | undefined;
+  readonly channel: Channel | undefined;
+  readonly metadata: Readonly<Record<string, string>>;
+}
+
+type Send = Parameters<NonNullable<Middleware['send']>>[0];
+
+function copyOf({ message, verb, id, channel, metadata }: Send): RecordedSend {
+  return { message, verb, id, channel, metadata: { ...metadata } };
+}
 
 /** What {@link record} has seen. Its lists are live, and its functions are bound, so it can be destructured. */
 export interface Recording {
   /** Every event, command and survey that was sent, in the order of the calls, delivered or not. No notices. */
   readonly all: readonly object[];
+  /** The same sends as `all`, each with its verb and options. */
+  readonly sends?: readonly RecordedSend[];
   /** The failures that no caller awaited. They come here in place of `console.error`. */
   readonly failures: readonly HandlerFailed[];
   /** The recorded instances of a class and its subclasses. It may be a notice, such as `Undelivered`. */
@@ -23,36 +50,50 @@ export interface Recording {
  * `hasSubscribers`, fallbacks and `whileSubscribed` behave as they do without it. It records through middleware, and so
  * misses a send that an earlier middleware stops.
  */
-export function record(bus: EventAggregator): Recording {
+export function record(bus: EventAggregator): Required<Recording> {
   if (typeof (bus as Partial<EventAggregator> | undefined)?.use !== 'function') {
     throw new TypeError('record() needs a bus: pass an EventAggregator, such as container.resolve(EventAggregator).');
   }
   const all: object[] = [];
   const notices: Notice[] = [];
   const failures: HandlerFailed[] = [];
+  const sends: RecordedSend[] = [];
+  const recorded = new WeakMap<Send, RecordedSend>();
 
-  const sends = bus.use({
-    send({ message }, next) {
-      all.push(message);
-      return next();
-    },
-  });
-  const listener = bus.subscribe(
-    Notice,
-    (notice) => {
-      notices.push(notice);
-      if (notice instanceof HandlerFailed) failures.push(notice);
-    },
-    // First, so that no stopPropagation() hides a notice.
-    { name: 'record()', channel: ANY_CHANNEL, priority: Infinity },
-  );
-  const stop = (): void => {
-    sends.unsubscribe();
-    listener.unsubscribe();
-  };
+  const subscriptions = [
+    bus.use({
+      send(send, next) {
+        const copy = copyOf(send);
+        recorded.set(send, copy);
+        all.push(send.message);
+        sends.push(copy);
+        return next();
+      },
+    }),
+    // Later middleware, such as a scope's, may still give the send an id or metadata.
+    useAt(bus, 'innermost', {
+      send(send, next) {
+        const copy = recorded.get(send);
+        if (copy) Object.assign(copy, copyOf(send));
+        return next();
+      },
+    }),
+    // A subscriber and not a mere watcher, since that is what keeps failures from the console.
+    bus.subscribe(
+      Notice,
+      (notice) => {
+        notices.push(notice);
+        if (notice instanceof HandlerFailed) failures.push(notice);
+      },
+      // First, so that no stopPropagation() hides a notice.
+      withPrivate({ name: 'record()', channel: ANY_CHANNEL }, { place: 'first' }),
+    ),
+  ];
+  const stop = (): void => subscriptions.forEach((subscription) => subscription.unsubscribe());
 
   return {
     all,
+    sends,
     failures,
     of<T extends object>(type: MessageClass<T>): T[] {
       if (typeof type !== 'function' || !type.prototype) {
@@ -62,7 +103,7 @@ export function record(bus: EventAggregator): Recording {
       return (isNotice ? notices : all).filter((message): message is T => message instanceof type);
     },
     clear() {
-      all.length = notices.length = failures.length = 0;
+      all.length = sends.length = notices.length = failures.length = 0;
     },
     stop,
     [Symbol.dispose]: stop,

@@ -1,6 +1,6 @@
-import { Undelivered } from 'tsyringe-event-aggregator';
+import { HandlerFailed, Undelivered } from 'tsyringe-event-aggregator';
 import { assertCollected, record } from 'tsyringe-event-aggregator/testing';
-import { Ask, fail, LoudPing, Ping, Poll, Pong, rootOf, scopeOf } from '../support/bus.js';
+import { Ask, fail, LoudPing, Ping, Poll, Pong, rootOf, scopeOf, silenceConsole } from '../support/bus.js';
 
 describe('record', () => {
   test('gives every send of a bus and its scopes, the failures and the notices, and changes no outcome', async () => {
@@ -22,6 +22,69 @@ describe('record', () => {
     stop();
     bus.publish(new Pong(4));
     expect([all, failures, of(Undelivered).length]).toEqual([[new Pong(3)], [], 1]);
+  });
+
+  test.each([
+    ['publish', new Ping()],
+    ['publishAsync', new Ping()],
+    ['enqueue', new Ping()],
+    ['request', new Ask()],
+    ['requestSync', new Ask()],
+    ['collect', new Poll()],
+  ] as const)('lists a %s with its options', async (verb, message) => {
+    const { bus } = rootOf();
+    const { sends, clear } = record(bus);
+    bus.handle(Ask, () => 1, { channel: 'a' });
+    await bus[verb](message as never, { id: '7', channel: 'a', metadata: { user: 'ada' } });
+    expect(sends).toStrictEqual([{ message, verb, id: '7', channel: 'a', metadata: { user: 'ada' } }]);
+    expect(sends[0].message).toBe(message);
+    clear();
+    expect(sends).toEqual([]);
+  });
+
+  test('lists sends in the order of the calls, as later middleware left them, also one that it stopped', async () => {
+    const { container, bus } = rootOf();
+    const { sends } = record(bus);
+    const scope = scopeOf(container).bus;
+    scope.use({
+      async send(send, next) {
+        await Promise.resolve();
+        if (send.message instanceof Pong) return;
+        send.id = 'late';
+        send.metadata.user = 'ada';
+        return next();
+      },
+    });
+    scope.publish(new Ping());
+    scope.publish(new Pong());
+    bus.publish(new LoudPing());
+    await bus.drain();
+    expect(sends.map(({ message, id, metadata }) => [message.constructor, id, metadata])).toEqual([
+      [Ping, 'late', { user: 'ada' }],
+      [Pong, undefined, {}],
+      [LoudPing, undefined, {}],
+    ]);
+  });
+
+  test('sees a notice that an earlier subscriber of the highest priority stops', () => {
+    const { bus } = rootOf();
+    bus.subscribe(HandlerFailed, (_, { stopPropagation }) => stopPropagation(), { priority: Infinity });
+    const { failures } = record(bus);
+    bus.subscribe(Ping, fail('x'));
+    bus.publish(new Ping());
+    expect(failures).toHaveLength(1);
+  });
+
+  test('keeps failures from the console until it is stopped', () => {
+    const { bus } = rootOf();
+    const printed = silenceConsole();
+    const { stop } = record(bus);
+    bus.subscribe(Ping, fail('x'));
+    bus.publish(new Ping());
+    expect(printed).not.toHaveBeenCalled();
+    stop();
+    bus.publish(new Ping());
+    expect(printed).toHaveBeenCalledTimes(1);
   });
 
   test('refuses what is no bus, or no class', () => {
