@@ -7,8 +7,8 @@ const shared = {
   moduleNameMapper: {
     '^tsyringe-event-aggregator$': '<rootDir>/src/index.ts',
     '^tsyringe-event-aggregator/([a-z]+)$': '<rootDir>/src/$1/index.ts',
-    // The build writes the inspector's page, so the sources have only its declaration.
-    '/bundles\\.js$': '<rootDir>/test/support/page-bundles.ts',
+    // The build writes the inspector's page, with its view library and style sheets.
+    '/page/(mount|served-script)\\.js$': '<rootDir>/test/support/page-bundles.ts',
     '^(\\.{1,2}/.*)\\.js$': '$1',
   },
   modulePathIgnorePatterns: ['/fixtures/.*package\\.json$'],

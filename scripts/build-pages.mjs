@@ -1,6 +1,6 @@
 // Bundles the pages of event-map and the inspector into dist/, in place of what tsc made of their sources.
 // Their libraries go into the bundles, each with its licence, so that users of the bus install none of them.
-import { existsSync, readFileSync, rmSync, writeFileSync, mkdirSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync, mkdirSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { buildSync } from 'esbuild';
 
@@ -15,7 +15,7 @@ function licencesOf(inputs) {
   return `/*!\n${texts.join('\n').replaceAll('\r', '')}*/\n`;
 }
 
-function bundle(entry, outfile, format) {
+function bundle(entry, format) {
   const { outputFiles, metafile } = buildSync({
     entryPoints: [entry],
     format,
@@ -28,16 +28,22 @@ function bundle(entry, outfile, format) {
     metafile: true,
     write: false,
   });
-  mkdirSync(dirname(outfile), { recursive: true });
-  writeFileSync(outfile, outputFiles[0].text + licencesOf(Object.keys(metafile.inputs)));
+  return outputFiles[0].text + licencesOf(Object.keys(metafile.inputs));
+}
+
+function write(path, text) {
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(path, text);
 }
 
 for (const folder of ['ui', 'map/viewer', 'inspector/page']) {
   for (const build of ['cjs', 'esm']) rmSync(`dist/${build}/${folder}`, { recursive: true, force: true });
 }
-bundle('src/map/viewer/main.tsx', 'dist/cjs/map/viewer/main.js', 'iife');
-if (existsSync('src/inspector/page')) {
-  bundle('src/inspector/page/mount.tsx', 'dist/cjs/inspector/page/mount.js', 'cjs');
-  bundle('src/inspector/page/mount.tsx', 'dist/esm/inspector/page/mount.js', 'esm');
-  bundle('src/inspector/page/main.tsx', 'dist/cjs/inspector/page/main.js', 'iife');
+write('dist/cjs/map/viewer/main.js', bundle('src/map/viewer/main.tsx', 'iife'));
+
+// The inspector's server imports its script, and reads no file, because a server may be bundled too.
+const served = `function servedScript() { return ${JSON.stringify(bundle('src/inspector/page/main.tsx', 'iife'))}; }\n`;
+for (const [format, exporting] of Object.entries({ cjs: 'exports.servedScript =', esm: 'export' })) {
+  write(`dist/${format}/inspector/page/mount.js`, bundle('src/inspector/page/mount.tsx', format));
+  write(`dist/${format}/inspector/page/served-script.js`, `${exporting} ${served}`);
 }

@@ -1,0 +1,131 @@
+// Turns the application's values into short texts. A value may be huge, circular or hostile to being read.
+import { classNameOf, isObject } from '../internal.js';
+import type { ErrorText } from './model.js';
+
+export const NAME_LENGTH = 200;
+export const PAYLOAD_LENGTH = 2000;
+export const STACK_LENGTH = 4000;
+const TITLE_LENGTH = 500;
+const ITEMS = 30;
+const DEPTH = 5;
+const CAUSES = 4;
+const LINE_LENGTH = 72;
+const UNREADABLE = '[unreadable]';
+
+/** The start of a text, as a copy: a slice would keep the whole of the original in memory. */
+export function cut(text: string, length: number): string {
+  return JSON.parse(JSON.stringify(text.length > length ? `${text.slice(0, length)}…` : text)) as string;
+}
+
+/** A value much as a console shows it. It calls no getter and no `toJSON`, which could change the application. */
+export function describeValue(root: unknown): string {
+  const path: object[] = [];
+  let room = PAYLOAD_LENGTH;
+
+  function spend(text: string): string {
+    room -= text.length + 2;
+    return text;
+  }
+
+  function describe(value: unknown): string {
+    if (typeof value === 'string') return spend(JSON.stringify(cut(value, NAME_LENGTH)));
+    if (typeof value === 'function') return spend('[function]');
+    if (typeof value === 'bigint') return spend(`${value}n`);
+    if (!isObject(value)) return spend(String(value));
+    if (path.includes(value)) return spend('[circular]');
+    path.push(value);
+    try {
+      return describeObject(value);
+    } catch {
+      return spend(UNREADABLE);
+    } finally {
+      path.pop();
+    }
+  }
+
+  function describeObject(value: object): string {
+    const name = classNameOf(value);
+    // By tag, since `instanceof` fails for a value of another realm.
+    const tag = Object.prototype.toString.call(value).slice('[object '.length, -1);
+    if (tag === 'Date') return spend((value as Date).toJSON() ?? 'Invalid Date');
+    if (tag === 'RegExp' || tag === 'URL') return describe((value as RegExp | URL).toString());
+    if (tag === 'Error') return spend(titleOf(value));
+    if (ArrayBuffer.isView(value) || tag.endsWith('ArrayBuffer')) {
+      return spend(`${name}(${(value as ArrayBuffer).byteLength} bytes)`);
+    }
+    if (Array.isArray(value)) return list('[', ']', value.keys(), value.length, (index) => field(value, index));
+    if (tag === 'Set') return list('Set {', '}', value as Set<unknown>, (value as Set<unknown>).size, describe);
+    if (tag === 'Map') {
+      const map = value as Map<unknown, unknown>;
+      return list('Map {', '}', map, map.size, ([key, item]) => `${describe(key)} => ${describe(item)}`);
+    }
+    const keys = Object.keys(value);
+    const open = name === 'Object' || !Object.getPrototypeOf(value) ? '{' : `${name} {`;
+    return list(open, '}', keys, keys.length, (key) => `${spend(cut(key, NAME_LENGTH))}: ${field(value, key)}`);
+  }
+
+  function field(object: object, key: string | number): string {
+    const property = Object.getOwnPropertyDescriptor(object, key);
+    return property?.get ? spend('[getter]') : describe(property?.value);
+  }
+
+  function list<T>(open: string, close: string, items: Iterable<T>, size: number, show: (item: T) => string): string {
+    spend(open);
+    const parts: string[] = [];
+    for (const item of items) {
+      if (parts.length === ITEMS || room <= 0 || path.length > DEPTH) break;
+      parts.push(show(item));
+    }
+    if (parts.length < size) parts.push(`… ${size - parts.length} more`);
+    const line = parts.join(', ');
+    if (line.length <= LINE_LENGTH) return line ? `${open} ${line} ${close}` : open + close;
+    return `${open}\n  ${parts.join(',\n').replaceAll('\n', '\n  ')}\n${close}`;
+  }
+
+  return cut(describe(root), PAYLOAD_LENGTH);
+}
+
+/** A property of something that was thrown, which may be anything. */
+export function propertyOf(error: unknown, key: string): unknown {
+  try {
+    return isObject(error) ? (error as Record<string, unknown>)[key] : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function titleOf(error: unknown): string {
+  if (typeof error === 'string') return cut(error, TITLE_LENGTH);
+  const [name, message] = [propertyOf(error, 'name'), propertyOf(error, 'message')];
+  if (typeof message !== 'string') return UNREADABLE;
+  // A subclass that sets no name of its own inherits 'Error'.
+  const kind = typeof name === 'string' && name !== 'Error' ? name : classNameOf(error as object);
+  return cut(message ? `${kind}: ${message}` : kind, TITLE_LENGTH);
+}
+
+function summaryOf(error: unknown): string {
+  const hasMessage = typeof error === 'string' || typeof propertyOf(error, 'message') === 'string';
+  return hasMessage ? titleOf(error) : cut(describeValue(error), TITLE_LENGTH);
+}
+
+/** The frames alone, so that a long message does not push them out. V8 puts the message first; other engines do not. */
+function framesOf(error: unknown): string {
+  const stack = propertyOf(error, 'stack');
+  if (typeof stack !== 'string') return '';
+  const message = propertyOf(error, 'message');
+  const from = typeof message === 'string' && stack.includes(message) ? stack.indexOf(message) + message.length : 0;
+  const first = stack.indexOf('\n    at ', from);
+  return cut(first < 0 ? `\n${stack}` : stack.slice(first), STACK_LENGTH / 2);
+}
+
+/** An error as text. The error itself is not kept, because its stack refers to the objects whose methods were running. */
+export function describeError(error: unknown): ErrorText {
+  const chain = [error];
+  while (chain.length <= CAUSES) {
+    const cause = propertyOf(chain.at(-1), 'cause');
+    if (cause === undefined || chain.includes(cause)) break;
+    chain.push(cause);
+  }
+  const stack = chain.map((each) => summaryOf(each) + framesOf(each)).join('\nCaused by: ');
+  return { title: summaryOf(error), stack: cut(stack, STACK_LENGTH) };
+}

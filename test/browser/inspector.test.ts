@@ -1,0 +1,281 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { join } from 'node:path';
+import { buildSync } from 'esbuild';
+import type { Browser, Page } from 'playwright-core';
+import { EventAggregator } from 'tsyringe-event-aggregator';
+import { Ask, fail, never, Ping, Pong, setUp } from '../support/bus.js';
+import { launchChromium } from '../support/chromium.js';
+import { served } from '../support/inspector.js';
+import { startNode } from '../support/process.js';
+
+let browser: Browser;
+let page: Page;
+let faults: string[];
+
+beforeAll(async () => void (browser = await launchChromium()));
+afterAll(() => browser.close());
+beforeEach(async () => {
+  page = await browser.newPage();
+  faults = [];
+  page.on('pageerror', ({ message }) => faults.push(message));
+  // The browser itself logs each request that finds the server away.
+  page.on('console', (line) => line.text().startsWith('Failed to load resource') || faults.push(line.text()));
+});
+afterEach(async () => {
+  await page.close();
+  expect(faults).toEqual([]);
+});
+
+const flows = () => page.getByRole('listbox', { name: 'Flows' }).getByRole('option');
+const waterfall = () => page.getByRole('region', { name: 'Waterfall' });
+const steps = () => waterfall().locator('.step-name .clip').allTextContents();
+const sees = (text: string | RegExp) => page.getByText(text).first().waitFor();
+const press = (name: string | RegExp) => page.getByRole('button', { name }).click();
+const openTab = (name: string) => page.getByRole('tab', { name }).click();
+const flowCount = (count: number) =>
+  page.getByRole('tab', { name: `Flows ${count.toLocaleString('en')}`, exact: true }).waitFor();
+
+/** A ping leads to a command, which fails for 13. */
+function application() {
+  const { bus } = setUp();
+  bus.subscribe(Ping, ({ n }) => bus.request(new Ask(n)), { name: 'Orders.place' });
+  function charge({ n }: Ask) {
+    if (n === 13) throw new RangeError('The card was declined');
+    return n;
+  }
+  bus.handle(Ask, charge);
+  return bus;
+}
+
+test('a failed flow is found by search, and opens at its error, by keyboard alone', async () => {
+  const bus = application();
+  await page.goto((await served(bus)).url);
+  await sees('Nothing has been sent yet');
+  for (let n = 0; n < 200; n++) bus.publish(new Ping(n));
+  await flowCount(200);
+
+  for (let stop = 0; stop < 3; stop++) await page.keyboard.press('Tab');
+  await page.keyboard.type('DECLINED card');
+  await page.keyboard.press('ArrowDown');
+  await page.keyboard.press('Enter');
+  await sees('Flow #14');
+  expect(await flows().count()).toBe(1);
+  expect(await steps()).toEqual(['Ping', 'Orders.place', 'Ask', 'charge']);
+  expect(await waterfall().locator('pre').textContent()).toMatch(
+    /^RangeError: The card was declined\n +at .*charge .*inspector\.test/,
+  );
+
+  await page.keyboard.press('Tab');
+  await page.keyboard.press('Enter');
+  await waterfall().getByRole('button', { name: 'publish Ping', expanded: true }).waitFor();
+  await page.getByLabel('Search flows').fill('.* ([\\');
+  await sees('No flow matches');
+});
+
+test('the newest flow is first, and failed, slow and unheard ones each have a filter', async () => {
+  const bus = application();
+  await page.goto((await served(bus)).url);
+  await page.getByLabel('A handler is slow from').selectOption('1000');
+  bus.subscribe(Pong, never, { channel: 'stuck' });
+  bus.publish(new Ping(13));
+  bus.publish(new Pong(), { channel: 'stuck' });
+  bus.publish(new Pong());
+  await page.getByRole('button', { name: 'slow 1' }).waitFor();
+  const expected = { unheard: /Nobody heard Pong/, slow: /^Pong.*…slow/, failed: /The card was declined/ };
+  expect(await flows().allTextContents()).toEqual(Object.values(expected).map((text) => expect.stringMatching(text)));
+  for (const [mark, text] of Object.entries(expected)) {
+    await press(`${mark} 1`);
+    expect(await flows().allTextContents()).toEqual([expect.stringMatching(text)]);
+    await press(`${mark} 1`);
+  }
+});
+
+test('a paused page asks for nothing, and catches up when it resumes', async () => {
+  const bus = application();
+  const { url } = await served(bus);
+  await page.clock.install();
+  await page.goto(url);
+  bus.publish(new Ping());
+  await flowCount(1);
+  await press('Pause');
+  await sees('Paused');
+  await page.clock.runFor(1000);
+  const asked: string[] = [];
+  page.on('request', (request) => asked.push(request.url()));
+  bus.publish(new Ping());
+  await page.clock.runFor(10_000);
+  expect([await flows().count(), asked]).toEqual([1, []]);
+  await press('Resume');
+  await flowCount(2);
+});
+
+test('the page forgets what the application does, but for the flow that is open', async () => {
+  const bus = application();
+  await page.goto((await served(bus, { limit: 10 })).url);
+  bus.publish(new Ping(13));
+  await flows().click();
+  for (let count = 0; count < 100; count++) bus.publish(new Ping());
+  await flowCount(6);
+  expect(await steps()).toHaveLength(4);
+});
+
+test('a loop of thousands of sends opens, and shows the failure at its end', async () => {
+  const { bus } = setUp();
+  const { url } = await served(bus);
+  bus.subscribe(Ping, ({ n }) => (n < 5000 ? bus.enqueue(new Ping(n + 1)) : fail(new Error('At last'))()));
+  bus.publish(new Ping(1));
+  await bus.drain();
+  await page.goto(url);
+  await flows().click();
+  await waterfall().getByText('Error: At last').waitFor();
+  expect(await steps()).toHaveLength(101);
+  await press('Show 100 more of 9,900');
+  expect(await steps()).toHaveLength(201);
+});
+
+describe('after a restart of the server', () => {
+  async function restart(token?: string) {
+    const bus = application();
+    const first = await served(bus, { token });
+    await page.goto(first.url);
+    bus.publish(new Ping(13));
+    await flows().click();
+    await first.close();
+    await page.getByRole('alert').getByText('This page keeps trying').waitFor();
+    const next = new EventAggregator();
+    const second = await served(next, { token, port: Number(new URL(first.url).port) });
+    next.publish(new Pong());
+    return second;
+  }
+
+  test('with a fixed token, the page goes on by itself', async () => {
+    await restart('the-same-token-each-time');
+    await sees('Nobody heard Pong');
+    expect([await flows().count(), await page.getByRole('alert').count(), await waterfall().count()]).toEqual([
+      1, 0, 0,
+    ]);
+  });
+
+  test('with a new token, the page keeps what it has, and says what to do', async () => {
+    const { url } = await restart();
+    await page.getByRole('alert').getByText('restarted with a new address').waitFor();
+    expect(await steps()).toHaveLength(4);
+    await page.goto(url);
+    await sees('Nobody heard Pong');
+  });
+});
+
+test.each([1200, 375])('at %d px, markup and long names show as text, and no view overflows', async (width) => {
+  const markup = `<img src=x onerror="console.log(1)"><b>${'long'.repeat(30)}</b>`;
+  const { [markup]: Marked } = { [markup]: class {} };
+  const { bus } = setUp();
+  const outbox = {
+    status: async () => [{ handler: markup, waiting: 1, dead: 1, oldestMs: 1, known: false }],
+    async *deadLetters() {
+      yield { handler: markup, id: markup, type: markup, payload: markup, error: markup };
+    },
+  };
+  await page.setViewportSize({ width, height: 700 });
+  await page.goto((await served(bus, { payloads: true, outbox })).url);
+  bus.subscribe(Marked, fail(new Error(markup)), { name: markup, channel: markup });
+  bus.publish(Object.assign(new Marked(), { '<i>key</i>': '<script>1</script>' }), { channel: markup });
+
+  async function check() {
+    await sees(markup);
+    expect(await page.locator('body').locator('img, b, i, script').count()).toBe(0);
+    const overflows = (all: Element[]) =>
+      all.filter((each) => each.scrollWidth > each.clientWidth).map((each) => each.className);
+    expect(await page.locator('html, .split, .split-main, .sheet').evaluateAll(overflows)).toEqual([]);
+  }
+  await flows().click();
+  await sees('<i>key</i>: "<script>1</script>"');
+  await check();
+  await openTab('Subscriptions');
+  await check();
+  await openTab('Outbox');
+  await page.locator('summary').click();
+  await check();
+});
+
+test('subscriptions show their counts as they change', async () => {
+  const bus = application();
+  await page.goto((await served(bus)).url);
+  for (const n of [1, 2, 13]) bus.publish(new Ping(n));
+  await flowCount(3);
+  await openTab('Subscriptions');
+  await page.getByRole('row', { name: /Ask charge 1 0 3 1 / }).waitFor();
+  const views = [1, 2].map(() => bus.subscribe(Pong, () => {}, { name: 'View.draw' }));
+  await page.getByRole('row', { name: /Pong View\.draw 2 / }).waitFor();
+  views[0].unsubscribe();
+  await page.getByRole('row', { name: /Pong View\.draw 1 / }).waitFor();
+  await openTab('Outbox');
+  await sees('No outbox was given');
+});
+
+test('mounted in a page with a strict policy, it follows causes as far as an await, and leaves nothing behind', async () => {
+  const entryPoints = [join(__dirname, 'fixtures/inspector-host.mjs')];
+  const files: Record<string, string[]> = {
+    '/': [
+      'text/html',
+      '<!doctype html><link rel="stylesheet" href="host.css"><h1>Host</h1><aside></aside><script src="host.js"></script>',
+    ],
+    '/host.css': ['text/css', 'body { color: rgb(1, 2, 3) } button { display: none }'],
+    '/host.js': [
+      'text/javascript',
+      buildSync({ entryPoints, bundle: true, write: false, tsconfigRaw: {} }).outputFiles[0].text,
+    ],
+  };
+  const policy = "default-src 'none'; script-src 'self'; style-src 'self'; require-trusted-types-for 'script'";
+  const server = createServer(({ url }, response) => {
+    const [type, body] = files[url!] ?? ['text/plain', ''];
+    response.writeHead(200, { 'content-type': `${type}; charset=utf-8`, 'content-security-policy': policy }).end(body);
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  try {
+    await page.goto(`http://127.0.0.1:${(server.address() as AddressInfo).port}/`);
+    const host = (name: string, argument?: string) =>
+      page.evaluate(([name, argument]) => void (globalThis as any)[name!](argument), [name, argument]);
+    const styleOf = (name: string) =>
+      page
+        .getByRole('heading', { name })
+        .evaluate((heading) => [getComputedStyle(heading).color, getComputedStyle(heading).fontSize]);
+    await expect(host('mount', '#missing')).rejects.toThrow(/mountInspector.*an element of the page/);
+
+    await host('mount', 'aside');
+    await host('send');
+    await flowCount(2);
+    await flows().filter({ hasText: 'Clicked' }).click();
+    await sees('Flow #1');
+    expect(await steps()).toEqual(['Clicked', 'save', 'Queued', 'store']);
+    expect(await page.getByRole('button', { name: 'Pause' }).isVisible()).toBe(true);
+    expect(await styleOf('Host')).toEqual(['rgb(1, 2, 3)', '32px']);
+    expect(await styleOf('Inspector')).toEqual(['rgb(23, 28, 38)', '15px']);
+
+    for (let count = 0; count < 30; count++) await host('send');
+    await flowCount(62);
+    expect((await page.locator('aside').boundingBox())!.height).toBe(320);
+
+    await page.evaluate(() => (globalThis as any).inspector.unsubscribe());
+    expect(await page.locator('aside').innerHTML()).toBe('');
+    await host('mount', 'aside');
+    await sees('Nothing has been sent yet');
+  } finally {
+    server.close().closeAllConnections();
+  }
+});
+
+test('the example shows its failing and its slow handler, and stops when told to', async () => {
+  const example = startNode('build/examples/inspector/main.js');
+  try {
+    await page.goto(await example.printed(/http:\S+(?= )/));
+    await flows().filter({ hasText: 'nobody has no mailbox' }).first().click();
+    await waterfall().getByRole('button', { name: 'Mail.confirm failed' }).waitFor();
+    await waterfall().getByRole('button', { name: 'Invoices.render slow' }).waitFor();
+    await waterfall().getByRole('button', { name: 'LargeOrderInvoiced unheard' }).waitFor();
+  } finally {
+    example.child.kill();
+  }
+  expect(await example.ended).toMatchObject({ status: 0, stderr: '' });
+});
