@@ -4,6 +4,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { printRatios } from './lib/ratios.mjs';
 
 const require = createRequire(new URL('../package.json', import.meta.url));
 const { connect } = require('@nats-io/transport-node');
@@ -12,21 +13,22 @@ const { Command, EventAggregator } = require('tsyringe-event-aggregator');
 const { jetStreamTransport, natsTransport } = require('tsyringe-event-aggregator/nats');
 const { bridge, Message } = require('tsyringe-event-aggregator/remote');
 
-const [scale, rounds] = process.argv.includes('--quick') ? [0.02, 1] : [1, 5];
 const fields = (n) => ({ n, id: `order-${n}`, customer: 'ada', lines: [{ sku: 'tea', quantity: 2, cents: 450 }] });
 class Placed {}
 class Quote extends Command {}
 Message('bench.placed')(Placed);
 Message('bench.quote')(Quote);
 
-/** What the bridge puts on the wire. */
-const envelope = (type, n, data) =>
+/** What the bridge puts on the wire. A reply has no time and no content type. */
+const envelope = (type, n, data, isReply) =>
   JSON.stringify({
     specversion: '1.0',
     type,
     source: 'urn:bus:left:0123456789abcdefghijk',
     id: `0123456789abcdefghijk-${n}`,
     busformat: 1,
+    time: isReply ? undefined : '2026-01-01T00:00:00.000Z',
+    datacontenttype: isReply ? undefined : 'application/json',
     data,
   });
 
@@ -48,7 +50,7 @@ async function bridged(makeTransport, left, right, prefix, hear) {
 async function bareCore(left, right, prefix, hear) {
   right.subscribe(`${prefix}.event`, { callback: (_, message) => hear(message.json().data.n) });
   right.subscribe(`${prefix}.command`, {
-    callback: (_, message) => message.respond(envelope('bench.quote.reply', 0, message.json().data.n)),
+    callback: (_, message) => message.respond(envelope('bench.quote.reply', 0, message.json().data.n, true)),
   });
   await right.flush();
   return {
@@ -96,8 +98,8 @@ async function time(server, open, verb, count) {
 }
 
 const works = [
-  ['An event on core NATS', bareCore, natsTransport, 'publish', 50_000, 2],
-  ['An event on JetStream', bareJetStream, jetStreamTransport, 'publish', 10_000, 2],
+  ['An event on core NATS', bareCore, natsTransport, 'publish', 50_000, 1.5],
+  ['An event on JetStream', bareJetStream, jetStreamTransport, 'publish', 10_000, 1.3],
   ['A request', bareCore, natsTransport, 'request', 5000, 1.5],
 ];
 
@@ -113,24 +115,15 @@ try {
     child.on('exit', () => reject(new Error(log)));
   });
   const [, server] = /client connections on (\S+)/.exec(log);
-  console.log(
-    `### Over NATS ${/Version: +(\S+)/.exec(log)[1]} (times the bare client)\n\n| Work | Measured | Time | Target | Result |\n| --- | --- | --- | --- | --- |`,
+  await printRatios(
+    `Over NATS ${/Version: +(\S+)/.exec(log)[1]} (times the bare client)`,
+    works.map(([title, bare, makeTransport, verb, count, target]) => ({
+      title,
+      target,
+      theirs: (scale) => time(server, bare, verb, count * scale),
+      ours: (scale) => time(server, bridged.bind(undefined, makeTransport), verb, count * scale),
+    })),
   );
-  for (const [title, bare, makeTransport, verb, count, target] of works) {
-    const results = [];
-    // The first round warms up.
-    for (let round = 0; round <= rounds; round++) {
-      const theirs = await time(server, bare, verb, count * scale);
-      const ours = await time(server, bridged.bind(undefined, makeTransport), verb, count * scale);
-      if (round) results.push({ ratio: ours / theirs, ours });
-    }
-    const { ratio, ours } = results.sort((a, b) => a.ratio - b.ratio)[rounds >> 1];
-    const spread = `(${results[0].ratio.toFixed(2)}–${results.at(-1).ratio.toFixed(2)})`;
-    console.log(
-      `| ${title} | ${ratio.toFixed(2)}× ${spread} | ${ours.toFixed(0)} µs | ≤ ${target}× | ${ratio <= target ? 'met' : '**missed**'} |`,
-    );
-  }
-  console.log();
 } finally {
   child
     .removeAllListeners('exit')

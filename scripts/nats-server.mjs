@@ -1,19 +1,53 @@
 // Prints the path of a nats-server: the one on PATH, else Debian's, which it unpacks into .cache/ without root.
+// With --newer it is the one that NEWER_NATS_SERVER names, else that of Debian 13.
 import { execFileSync, spawnSync } from 'node:child_process';
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
+const isNewer = process.argv.includes('--newer');
 const cache = fileURLToPath(new URL('../.cache', import.meta.url));
-const unpacked = join(cache, 'nats-server');
+const unpacked = join(cache, isNewer ? 'nats-server-trixie' : 'nats-server');
+
+/** Options that point apt at Debian 13 on the system's own mirror, and leave the system's lists alone. */
+function newerRelease(folder) {
+  const [, mirror] = /^URIs: (\S+)/m.exec(readFileSync('/etc/apt/sources.list.d/debian.sources', 'utf8'));
+  const sources = join(folder, 'sources.list');
+  writeFileSync(sources, `deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] ${mirror} trixie main\n`);
+  mkdirSync(join(folder, 'lists/partial'), { recursive: true });
+  const options = {
+    'Dir::Etc::SourceList': sources,
+    'Dir::Etc::SourceParts': '-',
+    'Dir::State::Lists': join(folder, 'lists'),
+    'Dir::Cache': folder,
+    'Acquire::Languages': 'none',
+  };
+  return Object.entries(options).flatMap(([name, value]) => ['-o', `${name}=${value}`]);
+}
 
 function unpack() {
   mkdirSync(cache, { recursive: true });
   const folder = mkdtempSync(join(cache, 'nats-'));
-  const run = (command, ...args) => execFileSync(command, args, { cwd: folder, stdio: 'pipe', timeout: 60_000 });
+  const run = (command, ...args) => execFileSync(command, args, { cwd: folder, stdio: 'pipe', timeout: 120_000 });
   try {
-    run('apt-get', 'download', 'nats-server');
-    run('dpkg-deb', '-x', readdirSync(folder)[0], '.');
+    const options = isNewer ? newerRelease(folder) : [];
+    if (isNewer) run('apt-get', ...options, 'update');
+    run('apt-get', ...options, 'download', 'nats-server');
+    run(
+      'dpkg-deb',
+      '-x',
+      readdirSync(folder).find((name) => name.endsWith('.deb')),
+      '.',
+    );
     // A rename is atomic, so test files that start together never see half a program.
     renameSync(join(folder, 'usr/sbin/nats-server'), unpacked);
   } finally {
@@ -22,14 +56,18 @@ function unpack() {
 }
 
 try {
-  const onPath = spawnSync('nats-server', ['--version']).status === 0;
-  if (!onPath && !existsSync(unpacked)) unpack();
-  console.log(onPath ? 'nats-server' : unpacked);
+  const installed = isNewer
+    ? process.env.NEWER_NATS_SERVER
+    : spawnSync('nats-server', ['--version']).status === 0 && 'nats-server';
+  if (!installed && !existsSync(unpacked)) unpack();
+  console.log(installed || unpacked);
 } catch (error) {
   console.error(
-    `No nats-server is on PATH, and Debian's could not be unpacked: ${error.message.trim()}\n` +
-      'Install version 2.9.10 or later: `apt-get update && node scripts/nats-server.mjs`, `brew install nats-server`,\n' +
-      'or a release from https://github.com/nats-io/nats-server/releases.',
+    isNewer
+      ? `Debian 13's nats-server could not be unpacked: ${error.message.trim()}\nSet NEWER_NATS_SERVER to the path of version 2.10 or later.`
+      : `No nats-server is on PATH, and Debian's could not be unpacked: ${error.message.trim()}\n` +
+          'Install version 2.9.10 or later: `apt-get update && node scripts/nats-server.mjs`, `brew install nats-server`,\n' +
+          'or a release from https://github.com/nats-io/nats-server/releases.',
   );
   process.exitCode = 1;
 }

@@ -1,9 +1,16 @@
-import type { Msg, NatsConnection, Subscription } from '@nats-io/transport-node';
+import type { Msg, NatsConnection } from '@nats-io/transport-node';
 import { QueueFullError } from '../index.js';
-import { checkName, checkOptions } from '../remote/checks.js';
+import { checkOptions, type Rules, text } from '../internal.js';
+import { checkName } from '../remote/checks.js';
 import type { Endpoint, Receiver, Transport } from '../remote/index.js';
-import { checkConnected, checkConnection, isConnected, watch } from './connection.js';
-import { Requests } from './requests.js';
+import { MAX_BYTES } from '../remote/wire/limits.js';
+import { attributesOf, fixedHeaders, publishStructured } from './cloud-events.js';
+import { checkConnected, checkConnection, denial, follow, isConnected, maxPayloadOf, watch } from './connection.js';
+import { sparingly } from './reports.js';
+import { Requester } from './requester.js';
+import { Responder } from './responder.js';
+import { commandSubject, eventSubject } from './subjects.js';
+import { drain, subscribe } from './subscriptions.js';
 
 /** Options of both NATS transports. */
 export interface NatsOptions {
@@ -13,6 +20,9 @@ export interface NatsOptions {
   prefix?: string;
 }
 
+/** @internal */
+export const NATS_RULES: Rules = { service: text, prefix: text };
+
 /** How much may have been published that the server has not confirmed, and how often it is asked to. In characters. */
 const MAX_UNFLUSHED = 64 * 1024 * 1024;
 const FLUSH_EVERY = 1024 * 1024;
@@ -20,54 +30,100 @@ const FLUSH_EVERY = 1024 * 1024;
 /** Carries messages over core NATS, at most once. The connection stays the caller's, to close after the link. */
 export function natsTransport(connection: NatsConnection, options: NatsOptions = {}): Transport {
   checkConnection('natsTransport()', connection);
-  checkOptions('natsTransport()', options, ['service', 'prefix']);
+  checkOptions('natsTransport()', options, NATS_RULES);
   const { service, prefix = 'bus' } = options;
   if (service !== undefined) checkName('`service` of natsTransport()', service);
   checkName('`prefix` of natsTransport()', prefix);
-  return { service, open: (receiver) => openCore(connection, prefix, service, receiver, receiver.events) };
+  return {
+    service,
+    maxBytes: maxBytesOf(connection),
+    open: (receiver) => openCore(connection, prefix, service, receiver),
+  };
 }
 
-/** @internal */
-export async function openCore(
+/** @internal A lower limit is checked at each send. What was stored before it was lowered must still be read. */
+export function maxBytesOf(connection: NatsConnection): number {
+  return Math.max(maxPayloadOf(connection), MAX_BYTES);
+}
+
+/** @internal The half of an endpoint that both transports share. */
+export async function openCommands(
+  connection: NatsConnection,
+  prefix: string,
+  receiver: Receiver,
+): Promise<Omit<Endpoint, 'publish'>> {
+  const fail = sparingly((error) => receiver.fail(error));
+  const responder = new Responder(connection, prefix, receiver, fail);
+  const requester = new Requester(connection, prefix);
+  const requested = new Set<string>();
+  const unwatch = watch(connection, {
+    denied(subject) {
+      if (responder.hasRepliedTo(subject))
+        fail(denial('publish', `${subject.split('.', 1)[0]}.>`, 'the reply to a command was lost'));
+      else if (subject.endsWith('.~cancel') && requested.has(subject.slice(commandSubject(prefix, '').length, -8)))
+        fail(denial('publish', subject, 'a remote handler was not aborted'));
+    },
+    closed: (error) => receiver.setGone?.(error),
+  });
+  const letGo = (): void => {
+    unwatch();
+    responder.close();
+    requester.close();
+  };
+  try {
+    await connection.flush();
+  } catch (error) {
+    letGo();
+    throw error;
+  }
+  return {
+    request: (packet, signal) => (requested.add(packet.name), requester.send(packet, signal)),
+    commandsChanged: () => responder.refresh(),
+    stopReceiving: () => responder.stop(),
+    async close() {
+      // After the flush, by which the server has said what it denies.
+      await (isConnected(connection) ? connection.flush() : Promise.resolve()).finally(letGo);
+    },
+  };
+}
+
+async function openCore(
   connection: NatsConnection,
   prefix: string,
   service: string | undefined,
   receiver: Receiver,
-  events: readonly string[],
 ): Promise<Endpoint> {
-  await watch(connection);
-  const subscribe = (subject: string, queue: string | undefined, take: (message: Msg) => void): Subscription =>
-    connection.subscribe(subject, {
-      queue,
-      callback: (error, message) => (error ? receiver.fail(error) : take(message)),
-    });
-  const subscriptions = [
-    ...events.map((name) =>
-      subscribe(`${prefix}.events.${name}`, service, ({ data }) => void receiver.event(name, data)),
-    ),
-    // One group for all services, since a command has one responder.
-    ...receiver.commands.map((name) =>
-      subscribe(`${prefix}.commands.${name}`, 'responders', (message) =>
-        receiver.command(name, message.data, (reply) => message.respond(reply)),
-      ),
-    ),
-  ];
-  const requests = new Requests(connection, (error) => receiver.fail(error));
-  try {
-    await connection.flush();
-  } catch (error) {
+  await follow(connection);
+  const fail = sparingly((error) => receiver.fail(error));
+  const subscriptions = receiver.events.map((name) => {
+    const take = (message: Msg): void => {
+      const attributes = attributesOf(message);
+      void receiver.event(name, message.data, attributes && { attributes });
+    };
+    return subscribe(connection, eventSubject(prefix, name), service, take, fail);
+  });
+  const commands = await openCommands(connection, prefix, receiver).catch((error) => {
     for (const subscription of subscriptions) subscription.unsubscribe();
     throw error;
-  }
+  });
 
+  const header = fixedHeaders();
+  const subjects = new Map<string, string>();
+  const unwatch = watch(connection, {
+    denied: (subject) =>
+      [...subjects.values()].includes(subject) && fail(denial('publish', subject, 'its events are lost')),
+  });
   let unflushed = 0;
   let unasked = 0;
   return {
+    ...commands,
     publish({ name, payload }) {
       checkConnected(connection, name);
       if (unflushed > MAX_UNFLUSHED)
         throw new QueueFullError(`64 MiB await the NATS server, so '${name}' was refused: send less.`);
-      connection.publish(`${prefix}.events.${name}`, payload);
+      let subject = subjects.get(name);
+      if (!subject) subjects.set(name, (subject = eventSubject(prefix, name)));
+      publishStructured(connection, subject, payload, header);
       unflushed += payload.length;
       if ((unasked += payload.length) < FLUSH_EVERY) return;
       const asked = unasked;
@@ -75,19 +131,9 @@ export async function openCore(
       unasked = 0;
       connection.flush().then(forget, forget);
     },
-    async request({ name, payload }, signal) {
-      checkConnected(connection, name);
-      return requests.send(`${prefix}.commands.${name}`, payload, signal);
-    },
     async stopReceiving() {
-      // Draining hands over what is already on its way, but needs the server.
-      const stop = (subscription: Subscription): Promise<void> | void =>
-        isConnected(connection) && !subscription.isClosed() ? subscription.drain() : subscription.unsubscribe();
-      await Promise.all(subscriptions.map(async (subscription) => stop(subscription)));
+      await Promise.all([commands.stopReceiving(), ...subscriptions.map((each) => drain(connection, each))]);
     },
-    async close() {
-      requests.close();
-      if (isConnected(connection)) await connection.flush();
-    },
+    close: () => commands.close().finally(unwatch),
   };
 }

@@ -1,98 +1,82 @@
-import { JetStreamApiCodes, type JsMsg, type MsgRequest, type StoredMsg } from '@nats-io/jetstream';
-import { headers } from '@nats-io/transport-node';
-import { hasCode, type Store } from './store.js';
+import { headers, type MsgHdrs } from '@nats-io/transport-node';
+import { Code, hasCode, type StoredMessage } from './api.js';
+import { binaryHeaders, fits } from './cloud-events.js';
+import type { Delivery } from './delivery.js';
+import type { Store } from './store.js';
+import type { DeadLetter } from './types.js';
 
-/** An event that a service gave up on. */
-export interface DeadLetter {
-  /** The name that it was sent as. */
-  readonly type: string;
-  /** What arrived, as text: normally a CloudEvent. */
-  readonly payload: string;
-  /** Why its last attempt failed, or why it was refused. */
-  readonly error: string;
+export const ERROR_HEADER = 'Bus-Error';
+
+/** As JSON, so that no error can end the header's line. */
+export function errorText(error: string): string {
+  return JSON.stringify(error.slice(0, 1000));
 }
 
-const ERROR_HEADER = 'Bus-Error';
-const HEADER_ROOM = 8192;
-
-/** @internal Tells a stored message from any other, even after its stream was deleted and made again. */
-export const keyOf = (message: JsMsg): string => `${message.info.stream}-${message.seq}-${message.timestampNanos}`;
-
-/** @internal Stores the very bytes that arrived, so that a replay is exact. */
-export async function bury(store: Store, name: string, message: JsMsg, error: string): Promise<void> {
-  const header = headers();
-  header.set(ERROR_HEADER, JSON.stringify(error.slice(0, 1000)));
-  await put(store, store.subject('dead', name), message.data, `dead ${store.service} ${keyOf(message)}`, header);
+export function errorIn(header: MsgHdrs): string | undefined {
+  const text = header.get(ERROR_HEADER);
+  try {
+    return text ? String(JSON.parse(text)) : undefined;
+  } catch {
+    return text;
+  }
 }
 
-/** Says whether it was new. Headers count towards the server's size limit, and the payload matters more. */
-async function put(
+/** Stores the very bytes that arrived, so that a replay is exact. */
+export async function bury(store: Store, name: string, { message, key }: Delivery, error: string): Promise<void> {
+  const more = { 'Nats-Msg-Id': `dead ${store.service} ${key}`, [ERROR_HEADER]: errorText(error) };
+  await put(store, store.subject('dead', name), message.data, message.headers, more);
+}
+
+/** Says whether it was new. Headers count towards the server's size limit, and those of the event itself matter more. */
+function put(
   store: Store,
   subject: string,
   data: Uint8Array,
-  msgID: string,
-  header = headers(),
+  own: MsgHdrs | undefined,
+  more: Record<string, string>,
 ): Promise<boolean> {
-  const { connection, client } = store;
-  if (data.length + HEADER_ROOM <= (connection.info?.max_payload ?? Infinity)) {
-    return !(await client.publish(subject, data, { headers: header, msgID })).duplicate;
-  }
-  // The JetStream client always adds a header.
-  const { error } = (await connection.request(subject, data, { timeout: 30_000 })).json<{
-    error?: { description: string };
-  }>();
-  if (error) throw new Error(`The dead letter could not be stored: ${error.description}`);
-  return true;
+  const headerOf = (entries: [string, string][]): MsgHdrs | undefined => {
+    const header = headers();
+    for (const [name, value] of entries) header.set(name, value);
+    return entries.length ? header : undefined;
+  };
+  const attributes = binaryHeaders(own);
+  const whole = headerOf([...attributes, ...Object.entries(more)]);
+  return store.api.store(subject, data, fits(store.connection, data, whole) ? whole : headerOf(attributes));
 }
 
 /** The dead letters that the service has now, oldest first. */
-async function* stored(store: Store): AsyncGenerator<StoredMsg> {
-  await store.ensureStreams();
-  const { streams } = await store.manager();
-  const last = (await streams.info(store.deadStream)).state.last_seq;
+async function* stored(store: Store): AsyncGenerator<StoredMessage> {
+  const last = (await store.ensureStreams()).dead.state.last_seq;
   for (let seq = 1; seq <= last;) {
-    const letter = await streams.getMessage(store.deadStream, {
-      seq,
-      next_by_subj: store.subject('dead', '>'),
-    } as MsgRequest);
+    const letter = await store.api.message(store.deadStream, { seq, next_by_subj: store.subject('dead', '>') });
     if (!letter || letter.seq > last) return;
     yield letter;
     seq = letter.seq + 1;
   }
 }
 
-function errorOf({ header }: StoredMsg): string {
-  const text = header?.get(ERROR_HEADER);
-  try {
-    return text ? String(JSON.parse(text)) : 'The error was not stored, since the payload left no room for it.';
-  } catch {
-    return text;
-  }
-}
-
-/** @internal */
 export async function* deadLetters(store: Store): AsyncGenerator<DeadLetter> {
-  for await (const letter of stored(store)) {
-    yield { type: store.nameIn('dead', letter.subject), payload: letter.string(), error: errorOf(letter) };
+  for await (const { subject, data, header } of stored(store)) {
+    const error = errorIn(header) ?? 'The error was not stored, since the payload left no room for it.';
+    yield { type: store.nameIn('dead', subject), payload: data.toString(), error };
   }
 }
 
-/** @internal Each is stored as a replay before it is deleted, so a crash in between loses none. */
+/** Each is stored as a replay before it is deleted, so a crash in between loses none. */
 export async function replayDeadLetters(store: Store): Promise<number> {
   let count = 0;
-  for await (const { subject, data, seq, timestamp } of stored(store)) {
-    if (await put(store, store.subject('replay', store.nameIn('dead', subject)), data, `replay ${seq} ${timestamp}`))
-      count++;
+  for await (const { subject, data, header, seq, time } of stored(store)) {
+    const replay = store.subject('replay', store.nameIn('dead', subject));
+    if (await put(store, replay, data, header, { 'Nats-Msg-Id': `replay ${seq} ${time}` })) count++;
     await remove(store, seq);
   }
   return count;
 }
 
-/** @internal Deletes a message from the dead-letter stream, unless another replica has. */
-export async function remove(store: Store, seq: number): Promise<void> {
-  const { streams } = await store.manager();
-  await streams.deleteMessage(store.deadStream, seq, false).catch(async (error) => {
-    if (!hasCode(error, JetStreamApiCodes.NoMessageFound) && (await streams.getMessage(store.deadStream, { seq })))
-      throw error;
+/** Deletes a message from the dead-letter stream, unless another replica has. */
+export async function remove({ api, deadStream }: Store, seq: number): Promise<void> {
+  await api.deleteMessage(deadStream, seq).catch(async (error) => {
+    if (!hasCode(error, Code.messageNotFound) && (await api.message(deadStream, { seq }))) throw error;
   });
 }

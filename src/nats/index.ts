@@ -1,3 +1,3 @@
 export { type NatsOptions, natsTransport } from './core.js';
-export type { DeadLetter } from './dead-letters.js';
-export { type JetStreamOptions, type JetStreamTransport, jetStreamTransport } from './jetstream.js';
+export { jetStreamTransport } from './jetstream.js';
+export type { DeadLetter, JetStreamOptions, JetStreamTransport } from './types.js';

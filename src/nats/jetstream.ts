@@ -1,137 +1,153 @@
-import { DeliverPolicy, type JsMsg } from '@nats-io/jetstream';
+import { setTimeout as delay } from 'node:timers/promises';
 import type { NatsConnection } from '@nats-io/transport-node';
-import { checkInteger, checkName, checkOptions, MAX_DELAY_MS, show } from '../remote/checks.js';
-import type { Endpoint, Receiver, Transport } from '../remote/index.js';
-import { type Retries, settle } from './attempts.js';
-import { checkConnected, checkConnection, watch } from './connection.js';
-import { type NatsOptions, openCore } from './core.js';
-import { type DeadLetter, deadLetters, replayDeadLetters } from './dead-letters.js';
-import { Puller, type Source } from './puller.js';
-import { asWord, Store } from './store.js';
+import { checkOptions, refuse, type Rule, type Rules } from '../internal.js';
+import { checkName, MAX_DELAY_MS, wholeNumber } from '../remote/checks.js';
+import type { Endpoint, Receiver } from '../remote/index.js';
+import { isPassing } from './api.js';
+import { Attempts, type Policy } from './attempts.js';
+import { auditStreams } from './audit.js';
+import { checkConnection, follow, isConnected } from './connection.js';
+import { Consumer, type ConsumerOptions } from './consumer.js';
+import { maxBytesOf, NATS_RULES, openCommands } from './core.js';
+import { deadLetters, replayDeadLetters } from './dead-letters.js';
+import { Places } from './places.js';
+import { Publisher } from './publisher.js';
+import { type Handle, Puller } from './puller.js';
+import { Store } from './store.js';
+import { asWord, eventSubject } from './subjects.js';
+import type { JetStreamOptions, JetStreamTransport } from './types.js';
 
-/** Options of {@link jetStreamTransport}. */
-export interface JetStreamOptions extends NatsOptions {
-  /** Names the durable consumers. Replicas share it, and a service that comes back under it gets what it missed. */
-  service: string;
-  /** The stream of the events. The default is the prefix in capitals, with `_` for each dot. */
-  stream?: string;
-  /** How long a stream that this creates keeps events. The default is 7 days, and `Infinity` is for ever. */
-  maxAgeMs?: number;
-  /** Where a service starts the first time that it receives a class. The default is `'now'`. */
-  from?: 'now' | 'start';
-  /** How many failures make a dead letter. The default is 5. */
-  maxAttempts?: number;
-  /** The wait after the first failure. Each later one is four times longer, up to a day. The default is 1,000. */
-  backoffMs?: number;
-  /** How many events of one class this replica handles at a time. The default is 64. At 1 their order is kept. */
-  concurrency?: number;
-}
-
-/** A transport that stores events, and those that a service gave up on. Its own two methods need no link. */
-export interface JetStreamTransport extends Transport {
-  /** This service's dead letters, oldest first. */
-  deadLetters(): AsyncIterable<DeadLetter>;
-  /** Offers each dead letter to this service again, with fresh attempts, and gives their number. */
-  replayDeadLetters(): Promise<number>;
-}
-
-const OPTIONS = ['service', 'prefix', 'stream', 'maxAgeMs', 'from', 'maxAttempts', 'backoffMs', 'concurrency'];
 const WEEK_MS = 7 * 24 * 60 * 60 * 1000;
+/** How long a link that opens waits for a cluster to elect its leaders. */
+const ELECTION_MS = 30_000;
+
+const word: Rule = [
+  (value) => typeof value === 'string' && /^[\w-]+$/.test(value),
+  'a word of letters, digits, "-" and "_"',
+];
+const oneOf = (...words: string[]): Rule => [(value) => words.includes(value as string), `'${words.join("' or '")}'`];
+// The server takes no less than 100 ms, and no more than 64 bits of nanoseconds.
+const [isAge, age] = wholeNumber(100, 9e12);
+const RULES: Rules = {
+  ...NATS_RULES,
+  stream: word,
+  domain: word,
+  replicas: wholeNumber(1, 5),
+  maxAgeMs: [(value) => value === Infinity || isAge(value), `${age}, or Infinity`],
+  from: oneOf('now', 'start'),
+  maxAttempts: wholeNumber(1, 1_000_000),
+  backoffMs: wholeNumber(0, MAX_DELAY_MS),
+  concurrency: wholeNumber(1, 10_000),
+  unheard: oneOf('wait', 'skip', 'dead-letter'),
+};
+
+interface Receiving extends Policy {
+  readonly start: ConsumerOptions['start'];
+  readonly concurrency: number;
+}
 
 /** Carries events through JetStream, at least once, and commands over core NATS. The connection stays the caller's. */
 export function jetStreamTransport(connection: NatsConnection, options: JetStreamOptions): JetStreamTransport {
-  const of = (option: string): string => `\`${option}\` of jetStreamTransport()`;
   checkConnection('jetStreamTransport()', connection);
-  checkOptions('jetStreamTransport()', options, OPTIONS);
-  const {
-    service,
-    prefix = 'bus',
-    maxAgeMs = WEEK_MS,
-    from = 'now',
-    maxAttempts = 5,
-    backoffMs = 1000,
-    concurrency = 64,
-  } = options;
-  checkName(of('service'), service);
-  checkName(of('prefix'), prefix);
+  if (!options) refuse('jetStreamTransport()', options, 'options with a `service`');
+  checkOptions('jetStreamTransport()', options, RULES);
+  const { service, prefix = 'bus', maxAgeMs = WEEK_MS, domain, replicas } = options;
+  checkName('`service` of jetStreamTransport()', service);
+  checkName('`prefix` of jetStreamTransport()', prefix);
   const { stream = prefix.toUpperCase().replaceAll('.', '_') } = options;
-  if (typeof stream !== 'string' || !/^[\w-]+$/.test(stream))
-    throw new TypeError(`${of('stream')} is ${show(stream)}: use letters, digits, "-" and "_".`);
-  if (from !== 'now' && from !== 'start') throw new TypeError(`${of('from')} is ${show(from)}: pass 'now' or 'start'.`);
-  // The server takes no less than 100 ms, and no more than 64 bits of nanoseconds.
-  if (maxAgeMs !== Infinity) checkInteger(of('maxAgeMs'), maxAgeMs, 100, 9e12);
-  checkInteger(of('maxAttempts'), maxAttempts, 1, 1_000_000);
-  checkInteger(of('backoffMs'), backoffMs, 0, MAX_DELAY_MS);
-  checkInteger(of('concurrency'), concurrency, 1, 10_000);
+  const { from = 'now', maxAttempts = 5, backoffMs = 1000, concurrency = 64, unheard = 'wait' } = options;
 
-  const store = new Store(connection, prefix, service, stream, maxAgeMs);
-  const start = from === 'now' ? DeliverPolicy.New : DeliverPolicy.All;
+  const store = new Store(connection, { prefix, service, stream, maxAgeMs, domain, replicas });
+  const receiving: Receiving = { start: from === 'now' ? 'new' : 'all', concurrency, maxAttempts, backoffMs, unheard };
   return {
     service,
     durable: true,
-    open: (receiver) => open(store, receiver, start, concurrency, { maxAttempts, backoffMs }),
+    maxBytes: maxBytesOf(connection),
+    open: (receiver) => open(store, receiver, receiving),
     deadLetters: () => deadLetters(store),
     replayDeadLetters: () => replayDeadLetters(store),
   };
 }
 
-async function open(
-  store: Store,
-  receiver: Receiver,
-  start: DeliverPolicy,
-  concurrency: number,
-  retries: Retries,
-): Promise<Endpoint> {
-  const { connection, prefix, service, stream, deadStream } = store;
-  await watch(connection);
-  await store.ensureStreams();
+async function open(store: Store, receiver: Receiver, receiving: Receiving): Promise<Endpoint> {
+  const { connection, prefix } = store;
+  await follow(connection);
+  const fail = (error: unknown): void => receiver.fail(error);
+  const attempts = new Attempts(store, receiver, receiving);
+  const places = new Places(store, fail);
+  const sources = sourcesOf(store, receiver.events, receiving, places, attempts);
+  const consumers = sources.map(({ options }) => new Consumer(store, options, fail));
 
-  const pullerOf = (source: Source, nameOf: (message: JsMsg) => string): Puller => {
-    const handle = async (message: JsMsg): Promise<void> => {
-      const name = nameOf(message);
-      return settle(store, retries, name, message, await receiver.event(name, message.data));
-    };
-    return new Puller(store, source, concurrency, handle, (error) => receiver.fail(error));
-  };
-  // A consumer for each class, since one with several subjects needs server 2.10.
-  const pullers = receiver.events.map((name) =>
-    pullerOf(
-      { stream, durable: `${asWord(service)}~~${asWord(name)}`, subject: `${prefix}.events.${name}`, start },
-      () => name,
-    ),
+  const risks = await throughElections(connection, async () => {
+    const streams = await store.ensureStreams();
+    const found = await auditStreams(store, receiver, streams.events, streams.dead);
+    if (consumers.length) await places.ensure(streams.events);
+    await Promise.all(consumers.map((consumer) => consumer.ensure(streams)));
+    return found;
+  });
+  risks.forEach(fail);
+
+  const commands = await openCommands(connection, prefix, receiver);
+  const publisher = new Publisher(store);
+  const pullers = sources.map(
+    ({ handle }, at) => new Puller(store, consumers[at], receiving.concurrency, handle, fail),
   );
-  if (pullers.length) {
-    const replays = {
-      stream: deadStream,
-      durable: asWord(service),
-      subject: store.subject('replay', '>'),
-      start: DeliverPolicy.All,
-    };
-    pullers.push(pullerOf(replays, ({ subject }) => store.nameIn('replay', subject)));
-  }
-  const consumers = await Promise.all(pullers.map((puller) => puller.ensure()));
-  const core = await openCore(connection, prefix, service, receiver, []);
-  pullers.forEach((puller, at) => puller.start(consumers[at]));
-
+  for (const puller of pullers) puller.start();
   return {
-    ...core,
-    async publish({ name, id, payload }) {
-      checkConnected(connection, name);
-      const subject = `${prefix}.events.${name}`;
-      try {
-        // As JSON, so that no id can end the header's line.
-        await store.client.publish(subject, payload, { msgID: `${name} ${JSON.stringify(id)}` });
-      } catch (cause) {
-        // The client says this of any subject that no stream holds.
-        if ((cause as Error).name !== 'JetStreamNotEnabled') throw cause;
-        throw new Error(
-          `'${name}' was not stored, since no stream holds ${subject}: ${stream} was deleted, or is not up yet.`,
-          { cause },
-        );
-      }
-    },
+    ...commands,
+    publish: (packet) => publisher.publish(packet),
     async stopReceiving() {
-      await Promise.all([core.stopReceiving(), ...pullers.map((puller) => puller.stop())]);
+      attempts.isStopped = true;
+      await Promise.all([commands.stopReceiving(), ...pullers.map((puller) => puller.stop())]);
+    },
+    close() {
+      publisher.close();
+      return commands.close();
     },
   };
+}
+
+/** A consumer for each class, since one with several subjects needs server 2.10, and one for the replays. */
+function sourcesOf(
+  store: Store,
+  names: readonly string[],
+  { start, concurrency }: Receiving,
+  places: Places,
+  attempts: Attempts,
+): { options: ConsumerOptions; handle: Handle }[] {
+  if (!names.length) return [];
+  const { prefix, service, stream, deadStream } = store;
+  const isOrdered = concurrency === 1;
+  // An operator's consumer may read more than ours. The rest belongs to other consumers.
+  const handleIf =
+    (nameOf: (subject: string) => string | false): Handle =>
+    (delivery) => {
+      const name = nameOf(delivery.message.subject);
+      return name ? attempts.take(name, delivery) : new Promise((resolve) => resolve(delivery.acknowledge()));
+    };
+  const replays = store.subject('replay', '');
+  return [
+    ...names.map((name) => {
+      const subject = eventSubject(prefix, name);
+      return {
+        options: { stream, durable: `${asWord(service)}~~${asWord(name)}`, subject, start, isOrdered, places },
+        handle: handleIf((given) => given === subject && name),
+      };
+    }),
+    {
+      options: { stream: deadStream, durable: asWord(service), subject: `${replays}>`, start: 'all', isOrdered },
+      handle: handleIf((given) => given.startsWith(replays) && store.nameIn('replay', given)),
+    },
+  ];
+}
+
+async function throughElections<T>(connection: NatsConnection, work: () => Promise<T>): Promise<T> {
+  for (const deadline = Date.now() + ELECTION_MS; ; await delay(250)) {
+    try {
+      return await work();
+    } catch (error) {
+      const mayElect = connection.info?.cluster && connection.info.jetstream && isConnected(connection);
+      if (!mayElect || !isPassing(error) || Date.now() > deadline) throw error;
+    }
+  }
 }

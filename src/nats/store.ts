@@ -1,49 +1,42 @@
 // The names and the streams of one service. Users' stored messages depend on every name here: see docs/wire-format.md.
-import {
-  JetStreamApiCodes,
-  JetStreamApiError,
-  jetstream,
-  type JetStreamClient,
-  type JetStreamManager,
-  jetstreamManager,
-  type StreamConfig,
-} from '@nats-io/jetstream';
+import type { StreamConfig, StreamInfo } from '@nats-io/jetstream';
 import { nanos, type NatsConnection } from '@nats-io/transport-node';
-import { textOf } from '../remote/checks.js';
+import { textOf } from '../internal.js';
+import { Api, JetStreamApiError, NoAnswerError } from './api.js';
+import { asWord, eventSubject } from './subjects.js';
 
-/** How long the server may take to confirm. Generous, since a burst waits in line. */
-const TIMEOUT_MS = 30_000;
+export const DEAD_KINDS = ['dead', 'replay', 'attempts'] as const;
 
-export function hasCode(error: unknown, code: number): boolean {
-  return error instanceof JetStreamApiError && error.code === code;
+export interface StoreOptions {
+  readonly prefix: string;
+  readonly service: string;
+  readonly stream: string;
+  readonly maxAgeMs: number;
+  readonly domain: string | undefined;
+  readonly replicas: number | undefined;
 }
 
-/** Makes a dotted name one word. No name holds a `~`, so two names never give the same word. */
-export const asWord = (name: string): string => name.replaceAll('.', '~');
-
 export class Store {
-  readonly client: JetStreamClient;
+  readonly api: Api;
+  readonly prefix: string;
+  readonly service: string;
+  readonly stream: string;
   /** Holds dead letters, their replays, and the counts of failed attempts. Nothing in it expires. */
   readonly deadStream: string;
-  private managing: Promise<JetStreamManager> | undefined;
 
   constructor(
     readonly connection: NatsConnection,
-    readonly prefix: string,
-    readonly service: string,
-    readonly stream: string,
-    private readonly maxAgeMs: number,
+    readonly options: StoreOptions,
   ) {
-    this.client = jetstream(connection, { timeout: TIMEOUT_MS });
-    this.deadStream = `${stream}_DEAD`;
+    this.api = new Api(connection, options.domain);
+    this.prefix = options.prefix;
+    this.service = options.service;
+    this.stream = options.stream;
+    this.deadStream = `${options.stream}_DEAD`;
   }
 
-  manager(): Promise<JetStreamManager> {
-    return (this.managing ??= jetstreamManager(this.connection, { checkAPI: false }));
-  }
-
-  /** A subject of this service in the dead-letter stream. */
-  subject(kind: 'dead' | 'replay' | 'attempts', rest: string): string {
+  /** A subject of this service: in the dead-letter stream, or in that of the places. */
+  subject(kind: (typeof DEAD_KINDS)[number] | 'places', rest: string): string {
     return `${this.prefix}.${kind}.${asWord(this.service)}.${rest}`;
   }
 
@@ -53,34 +46,40 @@ export class Store {
   }
 
   /** Creates the streams that are missing. One that exists is left as its owner configured it. */
-  async ensureStreams(): Promise<void> {
-    const { prefix, maxAgeMs } = this;
-    await this.ensure(this.stream, [`${prefix}.events.>`], { max_age: maxAgeMs === Infinity ? 0 : nanos(maxAgeMs) });
-    await this.ensure(
-      this.deadStream,
-      ['dead', 'replay', 'attempts'].map((kind) => `${prefix}.${kind}.>`),
-      {},
-    );
+  async ensureStreams(): Promise<{ events: StreamInfo; dead: StreamInfo }> {
+    const { prefix, maxAgeMs, replicas } = this.options;
+    const events = await this.ensure({
+      name: this.stream,
+      subjects: [eventSubject(prefix, '>')],
+      max_age: maxAgeMs === Infinity ? 0 : nanos(maxAgeMs),
+      num_replicas: replicas,
+    });
+    const dead = await this.ensure({
+      name: this.deadStream,
+      subjects: DEAD_KINDS.map((kind) => `${prefix}.${kind}.>`),
+      num_replicas: replicas ?? events.config.num_replicas,
+    });
+    return { events, dead };
   }
 
-  private async ensure(name: string, subjects: string[], config: Partial<StreamConfig>): Promise<void> {
-    const { streams } = await this.manager();
+  async ensure(config: Partial<StreamConfig> & { name: string; subjects: string[] }): Promise<StreamInfo> {
+    const { api } = this;
+    const { name, subjects } = config;
     try {
-      await streams.info(name).catch(async (error) => {
-        if (!hasCode(error, JetStreamApiCodes.StreamNotFound)) throw error;
-        // Another service may create it in between, with other limits.
-        await streams
-          .add({ ...config, name, subjects })
-          .catch((refusal) => streams.info(name).catch(() => Promise.reject(refusal)));
-      });
-    } catch (cause) {
-      const advice = 'start nats-server with --jetstream, and give all services of one prefix the same `stream`';
-      throw new Error(`The stream ${name} could not be opened (${textOf(cause)}): ${advice}.`, { cause });
-    }
-    if (!(await streams.names(subjects[0]).next()).includes(name)) {
-      throw new Error(
-        `The stream ${name} does not hold ${subjects[0]}: add that subject to it, or give another \`stream\`.`,
+      // Another service may create it in between, with other limits.
+      return (
+        (await api.streamInfo(name)) ??
+        (await api
+          .createStream(config)
+          .catch(async (refusal) => (await api.streamInfo(name)) ?? Promise.reject(refusal)))
       );
+    } catch (cause) {
+      let advice = '';
+      if (cause instanceof NoAnswerError) advice = ': start nats-server with --jetstream, and check `domain`';
+      else if (/overlap/.test(textOf(cause))) advice = ': give all services of one prefix the same `stream`';
+      else if (cause instanceof JetStreamApiError)
+        advice = `: check \`replicas\`, or create it yourself for ${subjects.join(', ')}`;
+      throw new Error(`The stream ${name} could not be opened (${textOf(cause)})${advice}.`, { cause });
     }
   }
 }

@@ -1,6 +1,7 @@
-import { createContextKey, isSpanContextValid, propagation, trace } from '@opentelemetry/api';
+import { createContextKey, isSpanContextValid, propagation, SpanKind, trace } from '@opentelemetry/api';
 import type { Attributes, Context } from '@opentelemetry/api';
 import type { Channel, Middleware } from '../index.js';
+import { LinkOwner } from '../remote/link-owner.js';
 import { activeContext } from './active-context.js';
 import { observe, type Operation } from './operation.js';
 import { carriedSpan, inject } from './trace-context.js';
@@ -12,7 +13,8 @@ const HANDLING = createContextKey('tsyringe-event-aggregator: the message being 
  * Middleware that reports to OpenTelemetry, by its messaging conventions: `bus.use(openTelemetry())`.
  *
  * Each send is a producer span, such as `publish OrderPlaced`, timed in `messaging.client.operation.duration`. Each
- * call of a handler is a consumer span below it, `process OrderPlaced`, timed in `messaging.process.duration`.
+ * call of a handler is a consumer span below it, `process OrderPlaced`, timed in `messaging.process.duration`. An
+ * arrival over a bridge is one consumer span, `receive OrderPlaced`, and its handlers' spans are internal.
  *
  * The W3C trace context travels in the message's metadata, so a trace goes on across the queue and across a bridge,
  * with or without a global propagator. A send that a handler makes after an `await` joins the trace only where a
@@ -20,22 +22,46 @@ const HANDLING = createContextKey('tsyringe-event-aggregator: the message being 
  */
 export function openTelemetry(): Middleware {
   return {
-    send({ verb, message, channel, metadata }, next) {
+    send({ verb, message, channel, metadata, id, source }, next) {
       const active = activeContext();
       // A handler that passes its own metadata on is a nearer cause than the send which that metadata names.
       const passedOn = metadata.traceparent !== undefined && metadata.traceparent === active.getValue(HANDLING);
       const origin = passedOn ? { parent: active } : originOf(metadata, active);
-      return observe({ type: 'send', name: verb, message, details: channelOf(channel), ...origin }, (context) => {
+      const operation: Operation =
+        source === undefined
+          ? {
+              type: 'send',
+              name: verb,
+              kind: SpanKind.PRODUCER,
+              isTimed: true,
+              message,
+              details: channelOf(channel),
+              ...origin,
+            }
+          : {
+              type: 'process',
+              name: 'receive',
+              kind: SpanKind.CONSUMER,
+              isTimed: false,
+              message,
+              details: { ...channelOf(channel), 'messaging.message.id': id, 'cloudevents.event_source': source },
+              ...origin,
+            };
+      return observe(operation, (context) => {
         inject(context, metadata);
         return next();
       });
     },
 
-    deliver({ message, handler, context: { id, channel, metadata } }, next) {
+    deliver({ message, handler, owner, context: { id, channel, metadata, source } }, next) {
+      // Handing a message to a transport is part of its send.
+      if (owner instanceof LinkOwner) return next();
       const { parent, links } = originOf(metadata, activeContext());
       const operation: Operation = {
         type: 'process',
         name: 'process',
+        kind: source === undefined ? SpanKind.CONSUMER : SpanKind.INTERNAL,
+        isTimed: true,
         message,
         parent: parent.setValue(HANDLING, metadata.traceparent),
         links,
@@ -48,8 +74,8 @@ export function openTelemetry(): Middleware {
 }
 
 /**
- * The span that a message carries comes before the active one, which may be only whoever opened the bridge or resumed
- * the bus. That one is kept as a link.
+ * The span that a message carries comes before the active one, which may be only whoever resumed the bus.
+ * That one is kept as a link.
  */
 function originOf(metadata: Readonly<Record<string, string>>, active: Context): Pick<Operation, 'parent' | 'links'> {
   const extracted = propagation.extract(active, metadata);

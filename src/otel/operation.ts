@@ -1,13 +1,16 @@
-import { SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
-import type { Attributes, Context, Link, Span } from '@opentelemetry/api';
-import { isThenable } from '../remote/checks.js';
+import { SpanStatusCode, trace } from '@opentelemetry/api';
+import type { Attributes, Context, Link, Span, SpanKind } from '@opentelemetry/api';
+import { classNameOf, isThenable } from '../internal.js';
 import { runIn } from './active-context.js';
 import { LIBRARY, recordDuration, type OperationType } from './durations.js';
 
-/** One send, or one call of a handler. */
+/** One send, one arrival, or one call of a handler. */
 export interface Operation {
   readonly type: OperationType;
   readonly name: string;
+  readonly kind: SpanKind;
+  /** An arrival is not timed, since each of its handlers is. */
+  readonly isTimed: boolean;
   readonly message: object;
   readonly parent: Context;
   readonly links?: Link[];
@@ -19,8 +22,8 @@ export interface Operation {
 
 /** Runs the work inside a span, and records its duration. Work that is synchronous stays so. */
 export function observe(operation: Operation, work: (context: Context) => unknown): unknown {
-  const { type, name, parent, links } = operation;
-  const destination = classNameOf(operation.message) ?? 'anonymous';
+  const { type, name, kind, isTimed, parent, links } = operation;
+  const destination = nameOf(operation.message) ?? 'anonymous';
   const attributes: Attributes = {
     'messaging.system': LIBRARY,
     'messaging.operation.type': type,
@@ -28,7 +31,6 @@ export function observe(operation: Operation, work: (context: Context) => unknow
     'messaging.destination.name': destination,
     ...operation.attributes,
   };
-  const kind = type === 'send' ? SpanKind.PRODUCER : SpanKind.CONSUMER;
   const span = trace
     .getTracer(LIBRARY)
     .startSpan(`${name} ${destination}`, { kind, links, attributes: { ...attributes, ...operation.details } }, parent);
@@ -36,7 +38,7 @@ export function observe(operation: Operation, work: (context: Context) => unknow
   const started = performance.now();
 
   const end = (value?: unknown): unknown => {
-    recordDuration(type, (performance.now() - started) / 1000, attributes);
+    if (isTimed) recordDuration(type, (performance.now() - started) / 1000, attributes);
     span.end();
     return value;
   };
@@ -62,7 +64,7 @@ function markFailed(span: Span, error: unknown): string {
   const isObject = typeof error === 'object' && error !== null;
   const { name, message, stack } = (isObject ? error : { message: error }) as Record<string, unknown>;
   // A subclass that sets no name of its own inherits 'Error'.
-  const type = (name !== 'Error' && text(name)) || (isObject && classNameOf(error)) || '_OTHER';
+  const type = (name !== 'Error' && text(name)) || (isObject && nameOf(error)) || '_OTHER';
   span.setAttribute('error.type', type);
   span.setStatus({ code: SpanStatusCode.ERROR, message: text(message) });
   span.recordException({ name: type, message: text(message), stack: text(stack) });
@@ -73,7 +75,7 @@ function text(value: unknown): string | undefined {
   return typeof value === 'string' ? value : undefined;
 }
 
-// By the prototype, since a message may have a field named `constructor`.
-function classNameOf(value: object): string | undefined {
-  return (Object.getPrototypeOf(value) as object | null)?.constructor?.name || undefined;
+function nameOf(value: object): string | undefined {
+  const name = classNameOf(value);
+  return name === 'an anonymous class' ? undefined : name;
 }

@@ -1,10 +1,10 @@
-import type { EventAggregator } from '../index.js';
-import { show } from './checks.js';
+import { BusDisposedError, type EventAggregator } from '../index.js';
+import { checkBus, isDisposed, onAbort, show, watchSubscriptions } from '../internal.js';
 import { Inbound } from './inbound.js';
+import { LinkedBus, type Sibling } from './linked-bus.js';
 import { Outbound } from './outbound.js';
 import { type BridgeOptions, planOf } from './plan.js';
-import type { Endpoint, Transport } from './transport.js';
-import { Station } from './travel.js';
+import { type Endpoint, type Transport, withAttachments } from './transport.js';
 
 /** A bus's connection to a transport. Both methods finish what is in flight, so a handler must not await them. */
 export interface Link {
@@ -14,52 +14,86 @@ export interface Link {
   close(this: void): Promise<void>;
 }
 
-/** Never published. A link waits for it only to be told when its bus is disposed. */
-class LinkClosed {}
-
-/** Connects a bus to a transport. It resolves once messages that are sent to it will arrive. */
-export async function bridge(bus: EventAggregator, transport: Transport, options: BridgeOptions): Promise<Link> {
-  if (typeof bus?.publishAsync !== 'function')
-    throw new TypeError(`bridge() got ${show(bus)} as its bus: pass an EventAggregator.`);
+/**
+ * Connects a bus to a transport. It resolves once messages that are sent to it will arrive.
+ *
+ * The link's `closed` never rejects. It gives `undefined` once this end has closed, or an error when the other end has
+ * gone: a worker that exited, a port or a connection that closed.
+ */
+export async function bridge(
+  bus: EventAggregator,
+  transport: Transport,
+  options: BridgeOptions,
+): Promise<Link & { readonly closed: Promise<Error | undefined> }> {
+  checkBus('bridge()', bus);
   if (typeof transport?.open !== 'function') {
     throw new TypeError(`bridge() got ${show(transport)} as its transport: pass one such as portTransport(port).`);
   }
   const plan = planOf(transport, options);
-  const station = Station.of(bus);
-  const outbound = new Outbound(plan, station, station.source(transport.service));
-  const inbound = new Inbound(bus, plan, transport, station);
+  if (isDisposed(bus)) throw new BusDisposedError('bridge() got a bus that is disposed: bridge it before that.');
+  let endpoint: Endpoint | undefined;
+  const unwatch = watchSubscriptions(bus, () => endpoint?.commandsChanged?.());
 
-  let endpoint: Endpoint;
-  station.links++;
+  let settle!: (error: Error | undefined) => void;
+  const closed = new Promise<Error | undefined>((resolve) => (settle = resolve));
+  let isGone = false;
+  const linked = LinkedBus.of(bus);
+  const linkNumber = linked.newLinkNumber();
+  const outbound = new Outbound(plan, transport, linked, linkNumber);
+  const inbound = new Inbound(bus, plan, transport, linked, linkNumber, (error) => {
+    isGone = !!error;
+    if (error) settle(error);
+  });
+
+  // A link whose other end is gone stays, so that sends fail and do not stay local in silence, until another takes over.
+  const types = [...plan.send.keys()].map(({ type }): object => type);
+  const sibling: Sibling = {
+    makeWay(wanted) {
+      if (!isGone || !endpoint || !wanted.some((type) => types.includes(type))) return;
+      void outbound.close();
+      closeUnasked();
+    },
+  };
+  for (const other of linked.links) other.makeWay(types);
+  linked.links.add(sibling);
+
   try {
-    // Throws on a disposed bus, even if there is nothing to subscribe to.
-    bus.stream(LinkClosed);
     outbound.subscribe(bus);
     // Opened a microtask later, so that a refused subscription opens nothing, and no send finds no endpoint.
-    outbound.endpoint = Promise.resolve().then(() => transport.open(inbound));
+    outbound.endpoint = Promise.resolve().then(
+      // eslint-disable-next-line @typescript-eslint/unbound-method -- a key, never called
+      () => withAttachments.get(transport.open)?.(inbound) ?? transport.open(inbound),
+    );
     endpoint = outbound.endpoint = await outbound.endpoint;
   } catch (error) {
-    station.links--;
+    linked.links.delete(sibling);
+    unwatch();
     await outbound.close();
     throw error;
   }
+  const opened = endpoint;
+  opened.commandsChanged?.();
 
-  const watching = new AbortController();
   let stopping: Promise<void> | undefined;
   let closing: Promise<void> | undefined;
-  const stopReceiving = (): Promise<void> =>
-    (stopping ??= endpoint.stopReceiving().finally(() => inbound.arrivals.idle()));
+  const stopReceiving = (): Promise<void> => {
+    unwatch();
+    return (stopping ??= opened.stopReceiving().finally(() => inbound.arrivals.idle()));
+  };
   const close = (): Promise<void> =>
-    (closing ??= stopReceiving().finally(async () => {
-      watching.abort();
-      await outbound.close();
-      station.links--;
-      await endpoint.close();
-    }));
-  bus
-    .waitFor(LinkClosed, { signal: watching.signal })
-    .catch(() => closing ?? close().catch((error) => inbound.fail(error)))
+    (closing ??= stopReceiving()
+      .finally(async () => {
+        stopWatchingBus();
+        await outbound.close();
+        linked.links.delete(sibling);
+        await opened.close();
+      })
+      .finally(() => settle(undefined)));
+  function closeUnasked(): void {
     // A caller of `close` has been given its error.
-    .catch(() => {});
-  return { stopReceiving, close };
+    if (!closing) close().catch((error) => inbound.fail(error));
+  }
+  const stopWatchingBus = onAbort(bus.signal, closeUnasked);
+  if (bus.signal.aborted) closeUnasked();
+  return { stopReceiving, close, closed };
 }

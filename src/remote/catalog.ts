@@ -1,5 +1,5 @@
 import { Command, type MessageClass, Notice, Survey } from '../index.js';
-import { show } from './checks.js';
+import { chainOf, checkClass, show } from '../internal.js';
 import { type Declaration, declarationOf } from './message.js';
 
 /** A class that may cross. */
@@ -30,13 +30,17 @@ export class Catalog {
       const hint = type === undefined ? ', and look for an import cycle' : '';
       throw new TypeError(`\`${option}\` of bridge() holds ${show(type)}: list classes${hint}.`);
     }
+    // Refuses a command of another copy of the package, which would pass for an event.
+    if (option !== 'types') checkClass('bridge()', type);
     const prototype = type.prototype as object;
     if (option !== 'types' && (prototype instanceof Survey || prototype instanceof Notice)) {
       throw new TypeError(`${type.name} is a survey or a notice, and cannot cross: use an event or a command.`);
     }
     const declaration = declarationOf(type);
     if (!declaration)
-      throw new TypeError(`${type.name} has no name to cross by: give it a @Message('some.name') of its own.`);
+      throw new TypeError(
+        `${type.name} has no name to cross by: give it a @Message('some.name') of its own. If it has one, there are two copies of tsyringe-event-aggregator: \`npm ls tsyringe-event-aggregator\` finds them.`,
+      );
     const earlier = this.names.get(declaration.name);
     if (earlier?.type === type) return earlier;
     if (earlier)
@@ -64,10 +68,4 @@ export class Catalog {
     this.prototypes.set(prototype, known);
     return known;
   }
-}
-
-/** The prototype and those of its base classes, nearest first, without that of `Object`. */
-export function chainOf(prototype: object): object[] {
-  const above = Object.getPrototypeOf(prototype) as object | null;
-  return above ? [prototype, ...chainOf(above)] : [];
 }

@@ -1,3 +1,5 @@
+import { textOf } from '../internal.js';
+
 /** The error of a remote handler whose class is not in `types`. The remote stack never crosses. */
 export class RemoteError extends Error {
   override readonly name = 'RemoteError';
@@ -19,4 +21,9 @@ export class RefusedInput {
     /** Its first 200 characters. */
     readonly excerpt: string,
   ) {}
+}
+
+/** @internal The text of whatever was thrown, as it crosses or is stored: a string stays whole. */
+export function messageOf(error: unknown): string {
+  return typeof error === 'string' ? error : textOf(error);
 }

@@ -1,5 +1,6 @@
 import type { MessageClass } from '../index.js';
-import { checkName, checkOptions, show } from './checks.js';
+import { checkOptions, type Rules } from '../internal.js';
+import { checkName } from './checks.js';
 import type { StandardSchemaV1 } from './schema.js';
 
 /** Options of {@link Message}. */
@@ -13,8 +14,17 @@ export interface Declaration extends MessageOptions {
   readonly name: string;
 }
 
-// Keyed by the class itself, so a subclass never inherits its parent's name.
-const declarations = new WeakMap<object, Declaration>();
+// Keyed by the class itself, so a subclass never inherits its parent's name. All copies of the package share it, since a
+// library of messages often brings its own.
+const shared = globalThis as Record<symbol, WeakMap<object, Declaration> | undefined>;
+const declarations = (shared[Symbol.for('tsyringe-event-aggregator.messages')] ??= new WeakMap());
+
+const RULES: Rules = {
+  schema: [
+    (schema) => typeof (schema as Partial<StandardSchemaV1> | null)?.['~standard']?.validate === 'function',
+    "a Standard Schema, such as Zod's",
+  ],
+};
 
 /**
  * Gives a class the name by which it crosses threads and machines. Works as a legacy and as a standard decorator.
@@ -23,11 +33,8 @@ const declarations = new WeakMap<object, Declaration>();
  */
 export function Message(name: string, options: MessageOptions = {}): (target: MessageClass, context?: unknown) => void {
   checkName('The name given to @Message', name);
-  checkOptions(`@Message('${name}')`, options, ['schema']);
+  checkOptions(`@Message('${name}')`, options, RULES);
   const { schema } = options;
-  if (schema !== undefined && typeof schema?.['~standard']?.validate !== 'function') {
-    throw new TypeError(`The schema of @Message('${name}') is ${show(schema)}: pass a Standard Schema, such as Zod's.`);
-  }
   return (target) => {
     if (typeof target !== 'function' || !target.prototype) {
       throw new TypeError(`@Message('${name}') is on a member: put it on the class.`);

@@ -8,18 +8,22 @@ import {
   QueueFullError,
   type Subscription,
 } from '../index.js';
-import { chainOf, type Known } from './catalog.js';
+import { chainOf, classNameOf, withPrivate } from '../internal.js';
+import type { Known } from './catalog.js';
+import { HAND_OVER, type HandsOver, RemoteOnly } from './hand-over.js';
 import { InFlight } from './in-flight.js';
-import type { Plan } from './plan.js';
-import { LINK } from './report.js';
-import type { Endpoint, Packet } from './transport.js';
-import { journeys, type Station } from './travel.js';
+import { LINK } from './link-owner.js';
+import { entrances, type LinkedBus } from './linked-bus.js';
+import type { Plan, Sending } from './plan.js';
+import type { Endpoint, Packet, Transport } from './transport.js';
 import { encodeMessage } from './wire/encode.js';
 import { writeEnvelope } from './wire/envelope.js';
-import { readReply } from './wire/replies.js';
+import { readReply, type Reply } from './wire/replies.js';
 
 /** How many sends of one link may await the transport. */
 const MAX_SENDS = 100_000;
+
+type Filter = (event: object, context: MessageContext) => boolean;
 
 /** The sending half of a link: its subscriptions on the bus. */
 export class Outbound {
@@ -27,49 +31,44 @@ export class Outbound {
   endpoint!: Endpoint | Promise<Endpoint>;
   private readonly subscriptions: Subscription[] = [];
   private readonly sends = new InFlight();
+  private readonly source: string;
 
   constructor(
     private readonly plan: Plan,
-    private readonly station: Station,
-    private readonly source: string,
-  ) {}
+    private readonly transport: Transport & HandsOver,
+    private readonly linked: LinkedBus,
+    private readonly linkNumber: number,
+  ) {
+    this.source = linked.source(transport.service);
+  }
 
   subscribe(bus: EventAggregator): void {
-    const { send, requestTimeoutMs: timeoutMs } = this.plan;
+    const { send, owner, requestTimeoutMs: timeoutMs } = this.plan;
     // The owner lets the receiving half ask whether anybody else subscribes.
-    const common = { name: LINK, channel: ANY_CHANNEL, owner: this.plan, keepAlive: true };
+    const common = { name: LINK, channel: ANY_CHANNEL, owner, keepAlive: true };
     const add = (subscription: Subscription): unknown => this.subscriptions.push(subscription);
-    const prototypes = new Set([...send.keys()].map(({ type }) => type.prototype as object));
 
-    for (const [known, local] of send) {
+    for (const [known, sending] of send) {
       if (known.isCommand) {
         const type = known.type as MessageClass<Command<unknown>>;
-        add(
-          bus.handle(type, (command, context) => this.request(known, command, context), {
-            ...common,
-            fallback: true,
-            timeoutMs,
-          }),
-        );
+        const request = (command: object, context: MessageContext): unknown => this.request(known, command, context);
+        add(bus.handle(type, request, { ...common, fallback: true, timeoutMs }));
         continue;
       }
-      const { type } = known;
-      // Where a class and its base are both listed, the nearer one sends.
-      const isNearest = (prototype: object): boolean =>
-        prototype === type.prototype || chainOf(prototype).find((each) => prototypes.has(each)) === type.prototype;
-      const filter = (event: object): boolean =>
-        !this.cameIn(event) && isNearest(Object.getPrototypeOf(event) as object);
-      const publish = (event: object, context: MessageContext): unknown => this.publish(known, event, context, !local);
-      add(bus.subscribe(type, publish, { ...common, filter, priority: local ? -Infinity : Infinity }));
+      const { isLocal } = sending;
+      const [crosses, hasCrossed] = this.filtersOf(known, sending);
+      const pack = (event: object, context: MessageContext): Packet => this.pack(known, event, context, !isLocal);
+      const publish = (event: object, context: MessageContext): unknown => this.publish(pack(event, context));
+      const takenOver = this.transport[HAND_OVER]?.(known.name, (event, context) =>
+        crosses(event, context) ? pack(event, context) : undefined,
+      );
+      const place = isLocal ? 'last' : 'first';
+      const options = { ...common, filter: crosses, priority: 1 };
+      add(bus.subscribe(known.type, publish, withPrivate(options, { place, ...takenOver })));
+      if (isLocal) continue;
       // A subscription of its own, so that the sends of other links come before it too.
-      if (!local)
-        add(
-          bus.subscribe(type, (_, context) => context.stopPropagation(), {
-            ...common,
-            filter,
-            priority: Number.MAX_VALUE,
-          }),
-        );
+      const stopping = withPrivate({ ...common, filter: hasCrossed }, { place, tag: new RemoteOnly(hasCrossed) });
+      add(bus.subscribe(known.type, (_, context) => context.stopPropagation(), stopping));
     }
   }
 
@@ -79,22 +78,42 @@ export class Outbound {
     return this.sends.idle();
   }
 
-  private cameIn(message: object): boolean {
-    return journeys.get(message)?.link === this.plan;
+  /** The second repeats the first's verdict on a send, so that an entry's filter is asked once, whatever it depends on. */
+  private filtersOf({ type }: Known, { filter }: Sending): [crosses: Filter, hasCrossed: Filter] {
+    const listed = new Set([...this.plan.send.keys()].map((known) => known.type.prototype as object));
+    // Where a class and its base are both listed, the nearer one sends.
+    const isNearest = (prototype: object): boolean =>
+      prototype === type.prototype || chainOf(prototype).find((each) => listed.has(each)) === type.prototype;
+    const isOurs = (event: object): boolean => !this.cameIn(event) && isNearest(Object.getPrototypeOf(event) as object);
+    if (!filter) return [isOurs, isOurs];
+
+    const verdicts = new WeakMap<object, Pick<MessageContext, 'id' | 'channel' | 'metadata'> & { verdict: boolean }>();
+    const crosses: Filter = (event, context) => {
+      const { id, channel, metadata } = context;
+      // An event whose filter throws is not sent, so it must stay local.
+      const entry = { id, channel, metadata, verdict: false };
+      verdicts.set(event, entry);
+      return (entry.verdict = isOurs(event) && filter(event, context));
+    };
+    const hasCrossed: Filter = (event, context) => {
+      const last = verdicts.get(event);
+      const isThisSend =
+        last?.metadata === context.metadata && last.id === context.id && last.channel === context.channel;
+      return isThisSend ? last.verdict : crosses(event, context);
+    };
+    return [crosses, hasCrossed];
   }
 
-  private pack(
-    known: Known,
-    message: object,
-    { id: given, channel, metadata }: MessageContext,
-    loopback?: boolean,
-  ): Packet {
-    const { catalog } = this.plan;
-    const { name, type } = known;
-    if (catalog.of(message) !== known) {
-      const own = (Object.getPrototypeOf(message) as object).constructor.name;
+  private cameIn(message: object): boolean {
+    return entrances.get(message)?.link === this.plan.owner;
+  }
+
+  private pack(known: Known, message: object, context: MessageContext, loopback: boolean): Packet {
+    const { plan, linked, source } = this;
+    const { name, type, isCommand } = known;
+    if (plan.catalog.of(message) !== known) {
       throw new TypeError(
-        `${own} extends ${type.name}, but cannot cross as one: give it a @Message name, and list it in \`send\`.`,
+        `${classNameOf(message)} extends ${type.name}, but cannot cross as one: give it a @Message name, and list it in \`send\`.`,
       );
     }
     if (this.sends.size >= MAX_SENDS) {
@@ -102,18 +121,20 @@ export class Outbound {
         `${MAX_SENDS} sends await the transport, so ${type.name} was refused: await publishAsync().`,
       );
     }
-    const id = given || this.station.idFor(message, this);
-    const { data, notes } = encodeMessage(catalog, message, known);
-    const via = journeys.get(message)?.via;
-    return {
-      name,
-      id,
-      payload: writeEnvelope({ type: name, id, source: this.source, data, notes, channel, metadata, via, loopback }),
-    };
+    const id = context.id || linked.idFor(message, this);
+    const { data, notes, attachments } = encodeMessage(plan.catalog, message, known, plan);
+    const { channel, metadata } = context;
+    const via = entrances.get(message)?.via;
+    const link = linked.links.size > 1 ? `link-${this.linkNumber}` : undefined;
+    const payload = writeEnvelope(
+      { type: name, id, source, time: now(), data, notes, attachments, channel, metadata, via, loopback, link },
+      plan.maxBytes,
+    );
+    const packet = isCommand ? { name, id, payload, timeoutMs: plan.requestTimeoutMs } : { name, id, payload };
+    return attachments ? { ...packet, attachments } : packet;
   }
 
-  private publish(known: Known, event: object, context: MessageContext, loopback: boolean): void | Promise<void> {
-    const packet = this.pack(known, event, context, loopback);
+  private publish(packet: Packet): void | Promise<void> {
     const { endpoint } = this;
     const taken =
       endpoint instanceof Promise ? endpoint.then((open) => open.publish(packet)) : endpoint.publish(packet);
@@ -125,20 +146,30 @@ export class Outbound {
 
   private async request(known: Known, command: object, context: MessageContext): Promise<unknown> {
     if (this.cameIn(command)) throw new NoHandlerError(`${known.type.name} arrived, and has no handler here.`);
-    const packet = this.pack(known, command, context);
+    const packet = this.pack(known, command, context, false);
     const { signal } = context;
     this.sends.enter();
     try {
       const endpoint = this.endpoint instanceof Promise ? await this.endpoint : this.endpoint;
       // A transport need not give up when it is told to.
-      const reply = await new Promise<string | Uint8Array | undefined>((resolve, reject) => {
+      const given = await new Promise<string | Uint8Array | Reply | undefined>((resolve, reject) => {
         signal.throwIfAborted();
-        signal.onabort = () => reject(signal.reason);
+        signal.addEventListener('abort', () => reject(signal.reason));
         endpoint.request(packet, signal).then(resolve, reject);
       });
-      return await readReply(this.plan.catalog, known, reply);
+      const reply = given === undefined || (given as Reply | null)?.attachments ? given : { payload: given };
+      return await readReply(this.plan.catalog, known, reply as Reply | undefined, this.plan.maxBytes);
     } finally {
       this.sends.leave();
     }
   }
+}
+
+let [lastMs, lastTime] = [0, ''];
+
+/** Writing the time takes as long as encoding a small event, so it is done once for each millisecond. */
+function now(): string {
+  const ms = Date.now();
+  if (ms !== lastMs) [lastMs, lastTime] = [ms, new Date(ms).toISOString()];
+  return lastTime;
 }

@@ -6,28 +6,52 @@ export interface Packet {
   readonly id: string;
   /** The CloudEvent, as JSON. */
   readonly payload: string;
+  /** Of a command: the longest that its sender waits. */
+  readonly timeoutMs?: number;
+  /** @internal The bytes that the payload refers to, where the transport carries them beside it. */
+  readonly attachments?: readonly ArrayBuffer[];
+}
+
+/** What a transport may know of an arrival, beside its payload. */
+export interface ArrivalDetails {
+  /** The attributes of a CloudEvent in binary mode, by their names in lower case. The payload is then its data alone. */
+  readonly attributes?: Readonly<Record<string, string>>;
+  /** Which attempt at an event this is, from 1. */
+  readonly attempt?: number;
+  /** Aborts when the sender of a command gives up. */
+  readonly signal?: AbortSignal;
+  /** @internal */
+  readonly attachments?: readonly ArrayBuffer[];
 }
 
 /**
  * What became of an event that arrived. The link has reported any error already.
  *
  * - `handled`: acknowledge it.
- * - `unheard`: nobody could take it yet. Offer it again later, without counting an attempt.
+ * - `unheard`: nobody could take it yet. Offer it again later, without counting an attempt. With `interrupted`
+ *   the bus was closing: it may well have a subscriber, so never skip it.
  * - `failed`: a handler failed, and another attempt may succeed.
  * - `refused`: it can never be handled.
  */
 export type Outcome =
-  { readonly status: 'handled' | 'unheard' } | { readonly status: 'failed' | 'refused'; readonly error: string };
+  | { readonly status: 'handled' | 'unheard'; readonly interrupted?: boolean }
+  | { readonly status: 'failed' | 'refused'; readonly error: string };
 
 /** A link, as its transport sees it. None of its functions throws or rejects. */
 export interface Receiver {
   /** The names of the events and of the commands to listen for. */
   readonly events: readonly string[];
   readonly commands: readonly string[];
+  /** The names of the events that the link sends, for a transport that can check them when it opens. */
+  readonly sends?: readonly string[];
   /** Hands over an event. `name` is the one that it was addressed to, and `payload` its text or UTF-8, unchecked. */
-  event(name: string, payload: string | Uint8Array): Promise<Outcome>;
-  /** Hands over a command. `respond` is called once, with the payload of the reply. */
-  command(name: string, payload: string | Uint8Array, respond: (reply: string) => void): void;
+  event(name: string, payload: string | Uint8Array, details?: ArrivalDetails): Promise<Outcome>;
+  /** Hands over a command. `respond` gets the payload of the reply. If it throws, it is called again, with that error. */
+  command(name: string, payload: string | Uint8Array, respond: (reply: string) => void, details?: ArrivalDetails): void;
+  /** Whether one of `commands` has a handler now. {@link Endpoint.commandsChanged} says when to ask again. */
+  serves?(name: string): boolean;
+  /** Says why the other end is gone, which settles the link's `closed`, or with `undefined` that it is back. */
+  setGone?(error: Error | undefined): void;
   /** Reports a fault of the transport that no sender awaits. */
   fail(error: unknown): void;
 }
@@ -38,6 +62,8 @@ export interface Endpoint {
   publish(packet: Packet): void | Promise<void>;
   /** Gives the reply of one responder, or `undefined` if there is none. The link aborts `signal` when it gives up. */
   request(packet: Packet, signal: AbortSignal): Promise<string | Uint8Array | undefined>;
+  /** Called when {@link Receiver.serves} may have a new answer. */
+  commandsChanged?(): void;
   /** Resolves when nothing more will be handed to the receiver. Sending goes on. Called once. */
   stopReceiving(): Promise<void>;
   /** Flushes and lets go. Called once, after `stopReceiving`, when nothing is in flight. */
@@ -52,6 +78,17 @@ export interface Transport {
   readonly durable?: boolean;
   /** Whether it cannot carry commands. */
   readonly eventsOnly?: boolean;
+  /** The default of its links' `maxBytes`. Without it, that is 1 MiB. */
+  readonly maxBytes?: number;
   /** Resolves once what is sent to the receiver's names will reach it. */
   open(receiver: Receiver): Promise<Endpoint>;
 }
+
+/** @internal `respond`, as a transport that carries attachments has it. */
+export type Respond = (reply: string, attachments?: readonly ArrayBuffer[]) => void;
+
+/**
+ * @internal For a transport's `open`, its twin that carries attachments. Keyed by the function, so that a transport which
+ * wraps another, and knows of text alone, is given text.
+ */
+export const withAttachments = new WeakMap<object, Transport['open']>();

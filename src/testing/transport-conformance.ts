@@ -83,9 +83,13 @@ const EVENTS: Record<string, Play> = {
   async 'carries any text, and a large payload, unchanged'(left, right) {
     const text = ' *.> "é😀\r\nNats-Msg-Id: \0\ud800';
     const contexts: unknown[] = [];
-    right.bus.subscribe(Happened, ({ value }, context) => contexts.push({ ...context, value }), {
-      channel: ANY_CHANNEL,
-    });
+    right.bus.subscribe(
+      Happened,
+      ({ value }, { id, channel, metadata }) => contexts.push({ id, channel, metadata, value }),
+      {
+        channel: ANY_CHANNEL,
+      },
+    );
     await oneWay(left, right, Happened);
     const envelope = { id: text, channel: text, metadata: { [text]: text } };
     await left.bus.publishAsync(new Happened(text.repeat(10_000)), envelope);

@@ -1,42 +1,19 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { jetstream, jetstreamManager } from '@nats-io/jetstream';
+import { jetstream } from '@nats-io/jetstream';
 import { headers } from '@nats-io/transport-node';
 import { jetStreamTransport } from 'tsyringe-event-aggregator/nats';
 import { Message } from 'tsyringe-event-aggregator/remote';
 import { deferred, turn, until } from '../support/async.js';
 import { fail, heard } from '../support/bus.js';
-import { describeWithNats, NatsServer, natsServer, newPrefix } from '../support/nats-server.js';
+import { deployment, eventually } from '../support/jetstream.js';
+import { describeEachServer, NatsServer, natsServer } from '../support/nats-server.js';
 import { afterTest, cloudEvent, Note, side } from '../support/remote.js';
 
-describeWithNats('JetStream', () => {
-  const server = natsServer();
-  let prefix: string;
-  beforeEach(() => void (prefix = newPrefix()));
-
-  async function service(name: string, options: object = {}, listening = true) {
-    const transport = jetStreamTransport(await server.connect(), { service: name, prefix, backoffMs: 1, ...options });
-    const letters = async () => {
-      const all = [];
-      for await (const letter of transport.deadLetters()) all.push(letter);
-      return all;
-    };
-    return {
-      transport,
-      letters,
-      ...(await side(transport, name === 'sender' ? { send: [Note] } : { receive: [Note] }, listening)),
-    };
-  }
-  async function send(...values: unknown[]) {
-    const { bus, link } = await service('sender');
-    for (const value of values) await bus.publishAsync(new Note(value));
-    await link.close();
-  }
-  const manager = async () => jetstreamManager(await server.connect());
-  async function eventually(condition: () => Promise<unknown>) {
-    for (const deadline = Date.now() + 20_000; !(await condition()); await turn())
-      expect(Date.now()).toBeLessThan(deadline);
-  }
+describeEachServer('JetStream', (program) => {
+  const server = natsServer(program);
+  let { prefix, service, send, manager } = deployment(server);
+  beforeEach(() => void ({ prefix, service, send, manager } = deployment(server)));
 
   test('creates its stream for a week, and a service that was down gets what it missed', async () => {
     await send('before');
@@ -188,12 +165,10 @@ describeWithNats('JetStream', () => {
 
   test('says so when its stream is gone, and a receiver makes it again', async () => {
     const { bus } = await service('sender');
-    const { streams, consumers } = await manager();
+    const { streams } = await manager();
     await streams.delete(prefix.toUpperCase());
     await expect(bus.publishAsync(new Note())).rejects.toThrow(`no stream holds ${prefix}.events.test.note`);
     const mail = await service('mail');
-    // A pull that meets the deletion midway gets no answer, and takes ten seconds to expire.
-    await eventually(async () => (await consumers.list(prefix.toUpperCase()).next())[0].num_waiting);
     await streams.delete(prefix.toUpperCase());
     await eventually(() =>
       bus.publishAsync(new Note()).then(
@@ -205,7 +180,7 @@ describeWithNats('JetStream', () => {
   });
 
   test('names the fix for a server without JetStream, and for a stream that does not fit', async () => {
-    const plain = await new NatsServer().start(false);
+    const plain = await new NatsServer(program).start(false);
     afterTest(() => plain.stop());
     await expect(side(jetStreamTransport(await plain.connect(), { service: 'a' }), {})).rejects.toThrow(
       'start nats-server with --jetstream',
@@ -235,7 +210,10 @@ describeWithNats('JetStream', () => {
     { backoffMs: -1 },
     { concurrency: 1.5 },
     { maxAgeMs: 1 },
+    { unheard: 'drop' },
+    { replicas: 6 },
+    { domain: 'a.b' },
   ])('refuses %p', (options) =>
-    expect(service('a', options)).rejects.toThrow(`\`${Object.keys(options)[0]}\` of jetStreamTransport()`),
+    expect(service('a', options)).rejects.toThrow(new RegExp(`${Object.keys(options)[0]}. of jetStreamTransport`)),
   );
 });

@@ -2,7 +2,8 @@ import { jetStreamTransport, natsTransport } from 'tsyringe-event-aggregator/nat
 import { transportConformance } from 'tsyringe-event-aggregator/testing';
 import { until } from '../support/async.js';
 import { describeWithNats, NatsServer, natsServer, newPrefix } from '../support/nats-server.js';
-import { afterTest, cloudEvent, Echo, Note, side } from '../support/remote.js';
+import { runNode } from '../support/process.js';
+import { afterTest, cloudEvent, Echo, link, Note, side } from '../support/remote.js';
 
 describeWithNats.each([
   ['core NATS', natsTransport],
@@ -39,6 +40,24 @@ describeWithNats.each([
     await until(() => values().length >= 100);
     expect(values()).toEqual([...Array(100).keys()]);
   });
+
+  test.each(['sender', 'receiver'])(
+    'a %s that is bridged twice has each event handled once, everywhere',
+    async (twice) => {
+      const options = { send: [Note], receive: [Note] };
+      const names = ['sender', 'receiver', 'third'];
+      // Without a service, each of a bus's links on core NATS gets every event.
+      const open = (name: string) => transport(make === natsTransport ? undefined : name);
+      const sides = await Promise.all(names.map(async (name) => side(await open(name), options)));
+      await link(sides[names.indexOf(twice)].bus, await open(twice), options);
+      for (const n of [1, 2, 3]) {
+        await sides[0].bus.publishAsync(new Note(n));
+        await until(() => sides.every(({ values }) => values().includes(n)));
+      }
+      await Promise.all(sides.map(({ link }) => link.close()));
+      expect(sides.map(({ values }) => values())).toEqual(Array(3).fill([1, 2, 3]));
+    },
+  );
 
   test('a command has one responder, whatever the services', async () => {
     let calls = 0;
@@ -96,6 +115,7 @@ describeWithNats.each([
     const { bus, link } = await side(make(connection, { prefix, service: 'a' }), { send: [Echo], receive: [Note] });
     responder.bus.handle(Echo, () => connection.close());
     await expect(bus.request(new Echo())).rejects.toThrow('connection closed');
+    expect((await link.closed)!.message).toContain('connection closed');
     await link.close();
   });
 
@@ -107,6 +127,12 @@ describeWithNats.each([
       expect(() => make(Promise.resolve(connection), { service: 'a' })).toThrow('await connect()');
     },
   );
+});
+
+test('/nats loads without the JetStream package', async () => {
+  const script = "require('tsyringe-event-aggregator/nats'); console.log(Object.keys(require.cache).join())";
+  const { stdout } = await runNode('-e', script);
+  expect(new Set(stdout.match(/@nats-io.(jetstream|transport-node)/g))).toEqual(new Set(['@nats-io/transport-node']));
 });
 
 describeWithNats('core NATS without a service', () => {

@@ -2,7 +2,7 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
-import { metrics, propagation, ROOT_CONTEXT, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
+import { context, metrics, propagation, ROOT_CONTEXT, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
 import {
   AggregationTemporality,
   InMemoryMetricExporter,
@@ -12,10 +12,10 @@ import {
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
 import { jetStreamTransport } from 'tsyringe-event-aggregator/nats';
 import { openTelemetry } from 'tsyringe-event-aggregator/otel';
-import { rejection, turn } from '../support/async.js';
+import { rejection, turn, until } from '../support/async.js';
 import { Ask, fail, Ping, Pong, setUp } from '../support/bus.js';
 import { describeWithNats, natsServer } from '../support/nats-server.js';
-import { afterTest, link, Note } from '../support/remote.js';
+import { afterTest, Echo, link, Note, pair } from '../support/remote.js';
 
 const exporter = new InMemorySpanExporter();
 new NodeTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] }).register();
@@ -119,6 +119,36 @@ test('durations are histograms in seconds, even if the SDK starts later', async 
   ]);
 });
 
+test('over a bridge a send is one producer span and an arrival one consumer span, with nothing of who opened the link', async () => {
+  const baggage = propagation.setBaggage(ROOT_CONTEXT, propagation.createBaggage({ user: { value: 'opener' } }));
+  const opener = trace.getTracer('test').startSpan('opener');
+  const { left, right } = await context.with(trace.setSpan(baggage, opener), () => pair([Note, Echo]));
+  right.bus.use(openTelemetry());
+  right.bus.handle(Echo, () => propagation.getActiveBaggage()?.getEntry('user')?.value);
+  expect(await left.bus.request(new Echo())).toBeUndefined();
+  expect(finished().map(({ name, parent }) => [name, !!parent])).toEqual([
+    ['process Echo', true],
+    ['receive Echo', false],
+  ]);
+
+  exporter.reset();
+  left.bus.use(openTelemetry());
+  right.bus.subscribe(Note, () => {});
+  await left.bus.request(new Echo());
+  expect(paths()).toEqual(['request Echo > receive Echo > process Echo']);
+  exporter.reset();
+  left.bus.publish(new Note());
+  await until(() => finished().some(({ name }) => name === 'receive Note'));
+  expect(exporter.getFinishedSpans().map(({ name, kind, links }) => [name, SpanKind[kind], links.length])).toEqual([
+    // The sender's own subscriber.
+    ['process Note', 'CONSUMER', 1],
+    ['publish Note', 'PRODUCER', 0],
+    ['process Note', 'INTERNAL', 1],
+    ['process Note', 'INTERNAL', 1],
+    ['receive Note', 'CONSUMER', 1],
+  ]);
+});
+
 describeWithNats('one trace', () => {
   const server = natsServer();
 
@@ -149,10 +179,7 @@ describeWithNats('one trace', () => {
     const [theirs] = await remote;
     await bus.drain();
     const spans = [...finished(), ...theirs];
-    expect(paths(spans)).toEqual([
-      'POST /orders > enqueue Note > process Note',
-      'POST /orders > enqueue Note > publishAsync Note > process Note',
-    ]);
+    expect(paths(spans)).toEqual(['POST /orders > enqueue Note > receive Note > process Note']);
     expect(new Set(spans.map((span) => span.traceId))).toEqual(new Set([traceId]));
   });
 });

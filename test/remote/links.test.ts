@@ -1,8 +1,11 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import {
   ANY_CHANNEL,
   BusDisposedError,
   DuplicateHandlerError,
   EventAggregator,
+  HandlerFailed,
+  type MessageContext,
   NoHandlerError,
   QueueFullError,
   Survey,
@@ -17,7 +20,9 @@ import { cloudEvent, Echo, link, Note, pair, ports, side, tap } from '../support
 describe('events', () => {
   test.each(eventVerbs)('%s crosses with its envelope, but without retain', async (_, send) => {
     const { left, right } = await pair([Note]);
-    right.bus.subscribe(Note, (note, context) => right.log.push(note, { ...context }), { channel: ANY_CHANNEL });
+    right.bus.subscribe(Note, (note, { id, channel, metadata }) => right.log.push(note, { id, channel, metadata }), {
+      channel: ANY_CHANNEL,
+    });
     const envelope = { id: 'a', channel: 1.5, metadata: { user: 'ada' } };
     await send(left.bus, new Note(1), { ...envelope, retain: true });
     await until(() => right.log.length);
@@ -28,7 +33,7 @@ describe('events', () => {
   test('the link runs last, so never after a veto or a discard', async () => {
     const transport = tap();
     const { bus } = await side(transport, { send: [Note] });
-    bus.subscribe(Note, ({ value }) => value === 'vetoed' && fail('no')(), { priority: -1000 });
+    bus.subscribe(Note, ({ value }) => value === 'vetoed' && fail('no')(), { priority: -Infinity });
     await rejection(bus.publishAsync(new Note('vetoed'), { stopOnError: true }));
     const { discard } = bus.suspend();
     bus.publish(new Note('discarded'));
@@ -91,6 +96,7 @@ describe('events', () => {
       const root = rootOf();
       const own = scopeOf(root.container);
       const transport = tap({ durable: true });
+      heard(own.bus, HandlerFailed);
       await link(own.bus, transport, { send, receive: [Note] });
       const arrive = async () => (await transport.receiver.event('test.note', cloudEvent())).status;
       return { root, own, below: scopeOf(own.container), arrive };
@@ -113,14 +119,47 @@ describe('events', () => {
 
   test('with local: false it is not handled here, on any number of links, until it comes back', async () => {
     const [first, second] = [tap({ service: 'jobs' }), tap()];
-    const { bus, values } = await side(first, { send: [{ type: Note, local: false }], receive: [Note] });
+    const { bus, values, log, logs } = await side(first, { send: [{ type: Note, local: false }], receive: [Note] });
+    bus.subscribe(Note, logs('first'), { priority: Infinity });
     const other = await link(bus, second, { send: [{ type: Note, local: false }] });
     await bus.publishAsync(new Note(1));
     expect([values(), first.sent.length, second.sent.length]).toEqual([[], 1, 1]);
     expect(first.sent[0].id).toBe(second.sent[0].id);
     await other.close();
     await first.receiver.event('test.note', first.sent[0].payload);
-    expect([values(), first.sent.length]).toEqual([[1], 1]);
+    expect([values(), log, first.sent.length]).toEqual([[1], ['first'], 1]);
+  });
+
+  test.each([{}, { local: false as const }])(
+    'with %p an event that the filter declines stays local, and it is asked once',
+    async (entry) => {
+      const transport = tap();
+      let asked = 0;
+      const filter = (note: Note, { channel }: MessageContext) => (asked++, note.value > 0 && !channel);
+      const { bus } = await side(transport, { send: [{ type: Note, filter, ...entry }] });
+      const local = heard(bus, Note, { channel: ANY_CHANNEL });
+      const note = new Note(1);
+      await Promise.all([bus.publishAsync(new Note(0)), bus.publishAsync(note, { channel: 'a' })]);
+      bus.publish(note);
+      expect([local.length, transport.sent.length, asked]).toEqual(['local' in entry ? 2 : 3, 1, 3]);
+    },
+  );
+
+  test("the link's notices pass no middleware", async () => {
+    const transport = tap();
+    const { bus, failures } = await side(transport, { receive: [Note] });
+    bus.use({ send: fail(new Error('no tenant')) });
+    await transport.receiver.event('test.note', '{broken');
+    expect(failures).toMatchObject([{ error: { message: expect.stringContaining('not JSON') } }]);
+  });
+
+  test('an arrival has nothing of the async context that opened the link, or of the arrival before it', async () => {
+    const tenant = new AsyncLocalStorage<string>();
+    const { left, right } = await tenant.run('opener', () => pair([Note, Echo]));
+    right.bus.subscribe(Note, () => (right.log.push(tenant.getStore()), tenant.enterWith('earlier')));
+    right.bus.handle(Echo, () => tenant.getStore());
+    for (const n of [1, 2]) left.bus.publish(new Note(n));
+    expect([await left.bus.request(new Echo()), right.log]).toEqual([undefined, [undefined, undefined]]);
   });
 
   test('past 10,000 arrivals in their handlers, the next is reported', async () => {
@@ -193,6 +232,23 @@ describe('several links', () => {
     expect(await a.bus.request(new Echo(1))).toBe(1);
     expect(await rejection(a.bus.request(new Echo()))).toMatchObject({ remoteName: 'RangeError', message: 'none' });
   });
+});
+
+test("a class that another copy of the package named crosses, and that copy's command says that there are two", async () => {
+  let [kernel, remote]: any[] = [];
+  jest.isolateModules(() => {
+    [kernel, remote] = ['', '/remote'].map((entry) => jest.requireActual(`tsyringe-event-aggregator${entry}`));
+  });
+  class Theirs {}
+  class Asked extends kernel.Command {}
+  remote.Message('test.theirs')(Theirs);
+  remote.Message('test.asked')(Asked);
+  const { left, right } = await pair([Theirs]);
+  const arrived = right.bus.waitFor(Theirs);
+  left.bus.publish(new Theirs());
+  expect([remote.Message === Message, await arrived]).toEqual([false, new Theirs()]);
+  await expect(side(tap(), { receive: [Asked] })).rejects.toThrow(/two copies/);
+  await expect(bridge(new kernel.EventAggregator(), tap(), {})).rejects.toThrow(/two copies/);
 });
 
 describe('commands', () => {
@@ -342,9 +398,9 @@ describe('opening and closing', () => {
     static fromJSON = () => new Half();
   }
   test.each([
-    [undefined, 'got undefined as its options'],
+    [undefined, 'what to `send` and `receive`'],
     [{ sends: [] }, 'has no option "sends"'],
-    [{ send: Note }, '`send` of bridge() is Note: pass an array'],
+    [{ send: Note }, 'an array of classes'],
     [{ receive: [undefined] }, 'look for an import cycle'],
     [{ types: [Ping] }, "Ping has no name to cross by: give it a @Message('some.name')"],
     [{ send: [class Sub extends Note {}] }, 'Sub has no name'],
@@ -354,14 +410,17 @@ describe('opening and closing', () => {
     [{ types: [Half] }, 'Half has #private members'],
     [{ send: [{ type: Echo, local: false }] }, 'for an event with local: false'],
     [{ send: [{ type: Note, local: false }, Note] }, 'with and without local: false'],
+    [{ send: [{ type: Note, filter: () => true }, Note] }, 'twice, with a filter'],
+    [{ send: [{ type: Note, local: true }] }, '"local" of An item of `send`'],
+    [{ maxBytes: 1 }, 'a whole number from 512'],
     [{ requestTimeoutMs: 0 }, 'a whole number from 1'],
-    [{ around: 1 }, 'must be a function'],
+    [{ around: 1 }, 'a function'],
   ])('the options %p are refused', async (options, text) => {
     await expect(bridge(new EventAggregator(), tap(), options as any)).rejects.toThrow(text);
   });
 
   test('so are a wrong bus, transport, port or name', async () => {
-    await expect(bridge({} as any, tap(), {})).rejects.toThrow('pass an EventAggregator');
+    await expect(bridge({} as any, tap(), {})).rejects.toThrow('has no EventAggregator');
     await expect(bridge(new EventAggregator(), {} as any, {})).rejects.toThrow('such as portTransport(port)');
     expect(() => portTransport(null as any)).toThrow('pass a MessagePort');
     for (const name of ['', 'a b', 'a.*', 'a.>', 'a..b', 'é', 'a\n'])

@@ -5,7 +5,8 @@ import { NoHandlerError, QueueFullError } from 'tsyringe-event-aggregator';
 import { portTransport, type Transport } from 'tsyringe-event-aggregator/remote';
 import { transportConformance } from 'tsyringe-event-aggregator/testing';
 import { rejection, until } from '../support/async.js';
-import { afterTest, Echo, Note, side } from '../support/remote.js';
+import { never } from '../support/bus.js';
+import { afterTest, Echo, link, Note, pair, side } from '../support/remote.js';
 
 function messagePorts() {
   const { port1, port2 } = new MessageChannel();
@@ -41,10 +42,10 @@ test('the conformance suite fails a transport that delivers twice', async () => 
 });
 
 describe('a worker', () => {
-  async function start() {
-    const worker = new Worker(join(__dirname, 'fixtures/worker.cjs'));
+  async function start(workerData?: string) {
+    const worker = new Worker(join(__dirname, 'fixtures/worker.cjs'), { workerData });
     afterTest(() => worker.terminate());
-    return { worker, ...(await side(portTransport(worker), { send: [Echo], receive: [Note] })) };
+    return { worker, ...(await side(portTransport(worker), { send: [Echo, Note], receive: [Note] })) };
   }
 
   test("answers commands and sends events, beside the application's own messages", async () => {
@@ -57,12 +58,50 @@ describe('a worker', () => {
   });
 
   test('that exits rejects its pending requests, and later ones', async () => {
-    const { worker, bus } = await start();
+    const { worker, bus, link } = await start();
     const pending = ['hang', 'exit'].map((value) => rejection(bus.request(new Echo(value))));
     for (const error of await Promise.all(pending)) expect(error.message).toMatch(/worker exited/);
     await expect(bus.request(new Echo())).rejects.toBeInstanceOf(NoHandlerError);
+    expect((await link.closed)!.message).toBe('The worker exited with code 1.');
+    await expect(bus.publishAsync(new Note())).rejects.toThrow('the other end of the port is gone');
     const late = await side(portTransport(worker), { send: [Note] });
     await expect(late.bus.publishAsync(new Note())).rejects.toThrow('the other end of the port is gone');
+  });
+
+  test('that bridges late gets all that was sent before, once and in order, but for what was given up', async () => {
+    const { worker, bus, values } = await start('late');
+    const bytes = Uint8Array.of(7);
+    bus.publish(new Note(1));
+    await rejection(bus.request(new Echo('exit'), { timeoutMs: 1 }));
+    const replies = [bus.request(new Echo(2)), bus.request(new Echo(bytes))];
+    bytes[0] = 0;
+    bus.publish(new Note(3));
+    worker.postMessage('bridge');
+    expect(await Promise.all(replies)).toEqual([2, Uint8Array.of(7)]);
+    expect([await bus.request(new Echo('heard')), values().length]).toEqual([[1, 2, Uint8Array.of(7), 3], 4]);
+  });
+
+  test('that exits before it bridges has its events reported', async () => {
+    const { worker, bus, failures } = await start('late');
+    bus.publish(new Note());
+    await worker.terminate();
+    expect(failures).toMatchObject([{ error: { message: expect.stringContaining('1 events were not delivered') } }]);
+  });
+
+  test('that is gone makes way for the link to the next', async () => {
+    const first = await start();
+    await rejection(first.bus.request(new Echo('exit')));
+    const worker = new Worker(join(__dirname, 'fixtures/worker.cjs'));
+    afterTest(() => worker.terminate());
+    await link(first.bus, portTransport(worker), { send: [Echo, Note] });
+    await first.bus.publishAsync(new Note(1));
+    expect(await first.bus.request(new Echo('heard'))).toEqual([1]);
+  });
+
+  test('is heard while it blocks its thread from its first turn', async () => {
+    const { values } = await start('block');
+    await until(() => values().length);
+    expect(values()).toEqual(['blocking']);
   });
 
   test('ends by itself once its link is closed', async () => {
@@ -71,6 +110,58 @@ describe('a worker', () => {
     await bus.request(new Echo('close'));
     expect(await exited).toEqual([0]);
   });
+});
+
+test.each([
+  ['AbortError', (giveUp: AbortController) => ({ signal: giveUp.signal })],
+  ['TimeoutError', () => ({ timeoutMs: 200 })],
+])("the sender's %s reaches the handler's signal", async (name, optionsOf) => {
+  const { left, right } = await pair([Echo]);
+  const giveUp = new AbortController();
+  right.bus.handle(
+    Echo,
+    (_, { signal }) => (
+      signal.addEventListener('abort', () => right.log.push(signal.reason.name)),
+      giveUp.abort(),
+      never()
+    ),
+  );
+  await rejection(left.bus.request(new Echo(), optionsOf(giveUp)));
+  await until(() => right.log.length);
+  expect([right.log, left.failures, right.failures]).toEqual([[name], [], []]);
+});
+
+test('`closed` gives nothing at the end that closed, and an error at the other', async () => {
+  const { left, right } = await pair([Note]);
+  void left.link.close();
+  expect(await Promise.all([left.link.closed, right.link.closed])).toEqual([
+    undefined,
+    new Error('The other end of the port closed its link.'),
+  ]);
+});
+
+test('a port that is bridged twice runs each event and command once', async () => {
+  const [near, far, cleanUp] = messagePorts();
+  afterTest(cleanUp);
+  const right = await side(far, { receive: [Note, Echo] });
+  await link(right.bus, far, { receive: [Note, Echo] });
+  right.bus.handle(Echo, () => right.log.push('ran'));
+  const left = await side(near, { send: [Note, Echo] });
+  for (const n of [1, 2]) {
+    left.bus.publish(new Note(n));
+    expect(await left.bus.request(new Echo())).toBe(n);
+  }
+  expect(right.values()).toEqual([1, 2]);
+});
+
+test('64 MiB at most wait for an end that has not bridged', async () => {
+  const [near, , cleanUp] = messagePorts();
+  afterTest(cleanUp);
+  const { bus, failures } = await side(near, { send: [Note] });
+  for (let n = 0; n < 7; n++) bus.publish(new Note(new Uint8Array(10_000_000)));
+  expect(failures).toMatchObject([{ error: expect.any(QueueFullError) }]);
+  cleanUp();
+  await until(() => failures.length === 2);
 });
 
 test('a send after the other end has closed is a failure, until it opens again', async () => {

@@ -166,8 +166,8 @@ describe('what cannot cross fails at the sender', () => {
       [cycle, 'Note.value.inner[0] cannot cross, since it refers to an object that contains it'],
       [new Map([[1, new Ping()]]), 'Note.value[0][1] cannot cross, since it is an instance of Ping'],
       [new (class Stack extends Array {})(), 'an instance of Stack'],
-      [new Float32Array(1), 'an instance of Float32Array'],
-      [new Error('x'), 'an instance of Error'],
+      [new SharedArrayBuffer(1), 'an instance of SharedArrayBuffer'],
+      [new (class Refusal extends Error {})('x'), 'an instance of Refusal'],
       [{ [Symbol('s')]: 1 }, 'has a symbol as a key'],
       [JSON.parse('{"__proto__":1}'), 'has a field named __proto__'],
       [Object.assign(new Line(1), { describe: 1 }), 'has a field named describe'],
@@ -225,6 +225,22 @@ describe('CloudEvents', () => {
   });
 });
 
+test('data_base64 that holds JSON is accepted, and attributes that became text mean the same', async () => {
+  const { right, read } = await wire();
+  await read(cloudEvent({ data: undefined, data_base64: btoa('{"value":2}'), busformat: '1' }));
+  const jobs = tap({ service: 'jobs' });
+  const { values } = await side(jobs, { receive: [Note] });
+  await jobs.receiver.event('test.note', cloudEvent({ source: 'urn:bus:jobs:x', busloopback: 'true' }));
+  expect([right.values(), values()]).toEqual([[2], [1]]);
+});
+
+test('brackets and quotes in text do not count as depth', async () => {
+  const { right, write, read } = await wire();
+  const values = ['\\', `\\"${'[{'.repeat(100)}`, Array(100).fill([])];
+  await read(await write(new Note(values)));
+  expect(right.values()).toEqual([values]);
+});
+
 describe('input that is refused', () => {
   const noted = (data: unknown, ...notes: unknown[]) =>
     cloudEvent({ data: { value: data }, bustypes: JSON.stringify(notes) });
@@ -237,7 +253,12 @@ describe('input that is refused', () => {
     ['lacks a type, an id or a source', cloudEvent({ id: '' })],
     ['has the type "test.echo", but was sent as', cloudEvent({ type: 'test.echo' })],
     ['in format 2', cloudEvent({ busformat: 2 })],
-    ['data_base64', cloudEvent({ data_base64: 'AA==' })],
+    ['data_base64 of the CloudEvent is not JSON', cloudEvent({ data_base64: 'AA==' })],
+    ['is not Base64', cloudEvent({ data_base64: 'A' })],
+    ['__proto__', cloudEvent().replace('"value"', '"\\u005f_proto__":{"admin":true},"value"')],
+    ['data.value is "Float64Array"', noted('AA==', [['value'], 'Float64Array'])],
+    ['data.value is "ArrayBuffer"', noted(0, [['value'], 'ArrayBuffer'])],
+    ['data.value is "Error"', noted({}, [['value'], 'Error'])],
     ['must be an object', cloudEvent({ data: [1] })],
     ['__proto__', cloudEvent().replace('"value"', '"__proto__":{"admin":true},"value"')],
     ['the key "constructor"', cloudEvent({ data: { constructor: { prototype: {} } } })],
@@ -257,6 +278,7 @@ describe('input that is refused', () => {
     ['data.__proto__.admin is', noted(1, [['__proto__', 'admin'], 'undefined'])],
     ['data.constructor.prototype.admin is', noted(1, [['constructor', 'prototype', 'admin'], 'undefined'])],
     ['data.value is "Buffer"', noted('?', [['value'], 'Buffer'])],
+    ['data.value is "Buffer"', noted('A', [['value'], 'Buffer'])],
     ['A type note is repeated', noted({}, [['value'], '@test.line'], [['value'], '@test.line'])],
     ['unknown type "@test.other"', noted({}, [['value'], '@test.other'])],
     ['unknown type "constructor"', noted({}, [['value'], 'constructor'])],
@@ -335,9 +357,13 @@ describe('input that is refused', () => {
 // Users have these in their streams. A fixture is never changed: a new format gets a new folder.
 test('the envelopes of format 1 stay readable', async () => {
   const { right, read } = await wire();
-  right.bus.subscribe(Note, ({ value }, context) => right.log.push([spell(value), { ...context }]), {
-    channel: ANY_CHANNEL,
-  });
+  right.bus.subscribe(
+    Note,
+    ({ value }, { id, channel, metadata }) => right.log.push([spell(value), { id, channel, metadata }]),
+    {
+      channel: ANY_CHANNEL,
+    },
+  );
   for (const line of readFileSync(join(__dirname, 'fixtures/format-1/events.jsonl'), 'utf8').trim().split('\n'))
     await read(line);
   const everything = [

@@ -1,17 +1,31 @@
 import { type ChildProcess, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { connect, type NatsConnection } from '@nats-io/transport-node';
+import { connect, type ConnectionOptions, type NatsConnection } from '@nats-io/transport-node';
 
-const found = spawnSync(process.execPath, [join(__dirname, '../../scripts/nats-server.mjs')], { encoding: 'utf8' });
-const program = found.status === 0 ? found.stdout.trim() : undefined;
-if (!program && process.env.CI) throw new Error(found.stderr);
-if (!program) process.stderr.write(`\nSKIPPING THE NATS TESTS. ${found.stderr}\n`);
+function find(...args: string[]) {
+  const script = join(__dirname, '../../scripts/nats-server.mjs');
+  const found = spawnSync(process.execPath, [script, ...args], { encoding: 'utf8' });
+  if (found.status === 0) return found.stdout.trim();
+  if (process.env.CI) throw new Error(found.stderr);
+  process.stderr.write(`\nSKIPPING NATS TESTS. ${found.stderr}\n`);
+  return undefined;
+}
+const oldest = find();
 
 /** `describe`, or `describe.skip` where there is no server. In CI that is an error instead. */
-export const describeWithNats = program ? describe : describe.skip;
+export const describeWithNats = oldest ? describe : describe.skip;
+
+/** A `describe` for the oldest server that is supported, and one for a newer. */
+export function describeEachServer(title: string, body: (program: string) => void) {
+  for (const program of [oldest, find('--newer')]) {
+    const version = program && spawnSync(program, ['--version'], { encoding: 'utf8' }).stdout.trim();
+    (program ? describe : describe.skip)(`${title} (${version})`, () => body(program!));
+  }
+}
 
 /** A server with JetStream, on a free loopback port and a temporary folder. */
 export class NatsServer {
@@ -19,6 +33,11 @@ export class NatsServer {
   private folder: string | undefined;
   private child: ChildProcess | undefined;
   private connections: NatsConnection[] = [];
+
+  constructor(
+    private readonly program = oldest!,
+    private readonly config = '',
+  ) {}
 
   get url() {
     return `127.0.0.1:${this.port}`;
@@ -28,7 +47,11 @@ export class NatsServer {
   async start(jetstream = true) {
     this.folder ??= mkdtempSync(join(tmpdir(), 'nats-'));
     const args = ['-a', '127.0.0.1', '-p', String(this.port), ...(jetstream ? ['-js', '-sd', this.folder] : [])];
-    const child = (this.child = spawn(program!, args, { stdio: ['ignore', 'ignore', 'pipe'] }));
+    if (this.config) {
+      writeFileSync(join(this.folder, 'server.conf'), this.config);
+      args.push('-c', join(this.folder, 'server.conf'));
+    }
+    const child = (this.child = spawn(this.program, args, { stdio: ['ignore', 'ignore', 'pipe'] }));
     let log = '';
     await new Promise<void>((resolve, reject) => {
       child.stderr.on('data', (text) => (log += text).includes('Server is ready') && resolve());
@@ -38,14 +61,19 @@ export class NatsServer {
     return this;
   }
 
-  async connect() {
-    const connection = await connect({ servers: this.url, maxReconnectAttempts: -1, reconnectTimeWait: 100 });
+  async connect(options: ConnectionOptions = {}) {
+    const connection = await connect({
+      servers: this.url,
+      maxReconnectAttempts: -1,
+      reconnectTimeWait: 100,
+      ...options,
+    });
     this.connections.push(connection);
     return connection;
   }
 
-  async kill() {
-    if (this.child?.kill('SIGKILL')) await once(this.child, 'exit');
+  async kill(signal: NodeJS.Signals = 'SIGKILL') {
+    if (this.child?.kill(signal)) await once(this.child, 'exit');
     this.child = undefined;
   }
 
@@ -57,11 +85,37 @@ export class NatsServer {
 }
 
 /** A server that lasts as long as the enclosing `describe`. */
-export function natsServer() {
-  const server = new NatsServer();
+export function natsServer(program?: string, config?: string) {
+  const server = new NatsServer(program, config);
   beforeAll(() => server.start());
   afterAll(() => server.stop());
   return server;
+}
+
+/** Loopback ports that are free now, for servers that must know each other's before they start. */
+export async function freePorts(count: number) {
+  const holders = Array.from({ length: count }, () => createServer().listen(0, '127.0.0.1'));
+  await Promise.all(holders.map((holder) => once(holder, 'listening')));
+  const ports = holders.map((holder) => (holder.address() as AddressInfo).port);
+  await Promise.all(holders.map((holder) => once(holder.close(), 'close')));
+  return ports;
+}
+
+/** Three servers, by their names. The caller stops them. */
+export async function startCluster(program: string) {
+  const ports = await freePorts(3);
+  const routes = ports.map((port) => `"nats://127.0.0.1:${port}"`).join(',');
+  const servers = new Map(
+    ports.map((port, at) => [
+      `n${at}`,
+      new NatsServer(
+        program,
+        `server_name: n${at}\ncluster { name: test, listen: "127.0.0.1:${port}", routes: [${routes}] }`,
+      ),
+    ]),
+  );
+  await Promise.all([...servers.values()].map((server) => server.start()));
+  return servers;
 }
 
 let prefixes = 0;

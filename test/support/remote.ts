@@ -3,7 +3,6 @@ import { Command, type EventAggregator } from 'tsyringe-event-aggregator';
 import {
   bridge,
   type BridgeOptions,
-  type Link,
   Message,
   type Packet,
   portTransport,
@@ -31,7 +30,7 @@ afterEach(async () => {
 export const afterTest = (cleanUp: () => unknown) => void cleanUps.push(cleanUp);
 
 /** A bridge that is closed after the test. */
-export async function link(bus: EventAggregator, transport: Transport, options: BridgeOptions): Promise<Link> {
+export async function link(bus: EventAggregator, transport: Transport, options: BridgeOptions) {
   const opened = await bridge(bus, transport, options);
   afterTest(() => (bus.dispose(), opened.close()));
   return opened;

@@ -1,13 +1,16 @@
+import { isThenable, show } from '../../internal.js';
 import type { Catalog, Known } from '../catalog.js';
-import { isThenable, show } from '../checks.js';
 import { schemaError, type SchemaResult } from '../schema.js';
-import { isPlain, type Key, type Note, showPath } from './notes.js';
+import { BYTE_TYPES, fromBase64, isBase64 } from './bytes.js';
+import { ERROR_TYPES, isPlain, type Key, type Note, showPath } from './notes.js';
+
+type Attachments = readonly ArrayBuffer[];
 
 const NUMBERS = ['NaN', 'Infinity', '-Infinity', '-0'];
 const LIE = Symbol('the value is not what its note says');
 
 /** For each tag, what its JSON value stands for. */
-const REVIVERS = new Map<string, (data: unknown) => unknown>([
+const REVIVERS = new Map<string, (data: unknown, attachments?: Attachments) => unknown>([
   ['undefined', (data) => (data === undefined || data === null ? undefined : LIE)],
   ['number', (data) => (NUMBERS.includes(data as string) ? Number(data) : LIE)],
   ['bigint', (data) => (typeof data === 'string' && /^-?\d+$/.test(data) ? BigInt(data) : LIE)],
@@ -24,20 +27,21 @@ const REVIVERS = new Map<string, (data: unknown) => unknown>([
         ? new Map(data as [unknown, unknown][])
         : LIE,
   ],
-  ['Uint8Array', (data) => (isBase64(data) ? fromBase64(data) : LIE)],
-  // Browsers have none.
-  ['Buffer', (data) => (isBase64(data) ? (globalThis.Buffer ?? Uint8Array).from(fromBase64(data)) : LIE)],
+  ['Error', reviveError],
 ]);
-
-function isBase64(data: unknown): data is string {
-  return typeof data === 'string' && /^[\w+/]*={0,2}$/.test(data);
+for (const [tag, { size, view }] of BYTE_TYPES) {
+  REVIVERS.set(tag, (data, attachments) => {
+    const buffer =
+      typeof data === 'number' ? attachments?.[data] : isBase64(data) ? fromBase64(data).buffer : undefined;
+    return buffer && buffer.byteLength % size === 0 ? view(buffer) : LIE;
+  });
 }
 
-function fromBase64(data: string): Uint8Array {
-  const text = atob(data);
-  const bytes = new Uint8Array(text.length);
-  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
-  return bytes;
+function reviveError(data: unknown): unknown {
+  if (!isPlain(data) || typeof data.name !== 'string' || typeof data.message !== 'string') return LIE;
+  const { name, message, cause, ...fields } = data;
+  const error = new (ERROR_TYPES.get(name) ?? Error)(message, 'cause' in data ? { cause } : undefined);
+  return Object.assign(error, error.name === name ? {} : { name }, fields);
 }
 
 /** Whether a path may go through this key. Only JSON's own containers qualify, so no note reaches a prototype. */
@@ -54,13 +58,15 @@ export function applyNotes(
   catalog: Catalog,
   data: unknown,
   notes: readonly Note[],
+  attachments?: Attachments,
 ): { value: unknown } | Promise<{ value: unknown }> {
-  refuseRepeats(notes);
   const root = { value: data };
+  if (!notes.length) return root;
+  refuseRepeats(notes);
   const pending = notes.values();
   const proceed = (): typeof root | Promise<typeof root> => {
     for (let next; !(next = pending.next()).done;) {
-      const applied = applyNote(catalog, root, next.value);
+      const applied = applyNote(catalog, root, next.value, attachments);
       if (applied) return applied.then(proceed);
     }
     return root;
@@ -75,7 +81,12 @@ function refuseRepeats(notes: readonly Note[]): void {
   if (new Set(classes).size < classes.length) throw new TypeError('A type note is repeated: give each once.');
 }
 
-function applyNote(catalog: Catalog, root: { value: unknown }, [path, tag]: Note): Promise<void> | undefined {
+function applyNote(
+  catalog: Catalog,
+  root: { value: unknown },
+  [path, tag]: Note,
+  attachments?: Attachments,
+): Promise<void> | undefined {
   const lie = (): TypeError =>
     new TypeError(`A type note says that ${showPath('data', path)} is ${show(tag)}, and it is not.`);
   let holder: Record<Key, unknown> = root;
@@ -94,7 +105,7 @@ function applyNote(catalog: Catalog, root: { value: unknown }, [path, tag]: Note
   const revive = REVIVERS.get(tag);
   if (!known && !revive)
     throw new TypeError(`${showPath('data', path)} is of the unknown type ${show(tag)}: list its class in \`types\`.`);
-  if (!known) return void store(revive!(ownValue(holder, key)));
+  if (!known) return void store(revive!(ownValue(holder, key), attachments));
   const made = instantiate(known, ownValue(holder, key));
   return made instanceof Promise ? made.then(({ value }) => store(value)) : void store(made.value);
 }

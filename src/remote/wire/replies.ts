@@ -1,56 +1,76 @@
 import { NoHandlerError } from '../../index.js';
+import { show, textOf } from '../../internal.js';
 import type { Catalog, Known } from '../catalog.js';
-import { show, textOf } from '../checks.js';
-import { RemoteError } from '../errors.js';
+import { messageOf, RemoteError } from '../errors.js';
 import { applyNotes } from './decode.js';
-import { type Encoded, encodeValue } from './encode.js';
-import { readEnvelope, writeEnvelope } from './envelope.js';
+import { type Carriage, type Encoded, encodeValue } from './encode.js';
+import { excerptOf, readEnvelope, writeEnvelope } from './envelope.js';
 import { isPlain } from './notes.js';
 
 /** What a command came to where it arrived. */
 export type Answer = { readonly kind: 'reply' | 'error'; readonly value: unknown } | { readonly kind: 'unhandled' };
 
-function describeError(error: unknown): Encoded {
+/** A reply as it crosses. */
+export interface Reply<Payload = string | Uint8Array> {
+  readonly payload: Payload;
+  readonly attachments?: readonly ArrayBuffer[];
+}
+
+function describeError(error: unknown, maxLength: number): Encoded {
   const name = error instanceof RemoteError ? error.remoteName : (error as Error | undefined)?.name;
   return {
-    data: { name: typeof name === 'string' ? name.slice(0, 200) : 'Error', message: textOf(error).slice(0, 10_000) },
+    data: {
+      name: typeof name === 'string' ? name.slice(0, 200) : 'Error',
+      message: messageOf(error).slice(0, maxLength),
+    },
     notes: [],
   };
 }
 
-/** Never throws: what cannot cross becomes the error that says so. */
+/** What cannot cross becomes the error that says so. */
 export function writeReply(
   catalog: Catalog,
   name: string,
-  head: { id: string; source: string },
+  { id, source }: { id: string; source: string },
   answer: Answer,
-): string {
-  const write = (kind: Answer['kind'], encoded: Encoded): string =>
-    writeEnvelope({ ...head, ...encoded, type: `${name}.${kind}` });
+  carriage: Carriage,
+): Reply<string> {
+  const write = (kind: Answer['kind'], { data, notes, attachments }: Encoded): Reply<string> => ({
+    payload: writeEnvelope({ type: `${name}.${kind}`, id, source, data, notes, attachments }, carriage.maxBytes),
+    attachments,
+  });
   if (answer.kind === 'unhandled') return write('unhandled', { data: undefined, notes: [] });
   const { kind, value } = answer;
   try {
-    const isListed = typeof value === 'object' && !!value && !!catalog.of(value);
-    return write(kind, kind === 'reply' || isListed ? encodeValue(catalog, value, 'reply') : describeError(value));
+    const isWhole = kind === 'reply' || (typeof value === 'object' && !!value && !!catalog.of(value));
+    return write(kind, isWhole ? encodeValue(catalog, value, 'reply', carriage) : describeError(value, 10_000));
   } catch (error) {
-    return write('error', describeError(kind === 'reply' ? error : value));
+    // A character takes at most six bytes, and the envelope needs room too.
+    return write('error', describeError(kind === 'reply' ? error : value, Math.min(10_000, carriage.maxBytes >> 3)));
   }
+}
+
+/** Whether a responder has declined a command without running it, so that another may be asked. */
+export function isDeclined(name: string, payload: Uint8Array): boolean {
+  const start = `{"specversion":"1.0","type":"${name}.unhandled"`;
+  return payload[start.length - 2] === start.charCodeAt(start.length - 2) && excerptOf(payload, start.length) === start;
 }
 
 /** Gives the reply, or throws the remote handler's error. */
 export async function readReply(
   catalog: Catalog,
   known: Known,
-  payload: string | Uint8Array | undefined,
+  reply: Reply | undefined,
+  maxBytes: number,
 ): Promise<unknown> {
-  const envelope = payload === undefined ? undefined : refusing(known, () => readEnvelope(payload));
+  const envelope = reply && refusing(known, () => readEnvelope(reply.payload, maxBytes, reply));
   if (!envelope || envelope.type === `${known.name}.unhandled`) {
     throw new NoHandlerError(
       `${known.type.name} has no handler here, and no responder: start the one that handles it, and list it in \`receive\` there.`,
     );
   }
-  const { type, data, notes } = envelope;
-  if (type === `${known.name}.reply`) return (await applyNotes(catalog, data, notes)).value;
+  const { type, data, notes, attachments } = envelope;
+  if (type === `${known.name}.reply`) return (await applyNotes(catalog, data, notes, attachments)).value;
   if (type !== `${known.name}.error`)
     throw new TypeError(`The reply to ${known.type.name} has the type ${show(type)}.`);
 
@@ -60,7 +80,7 @@ export async function readReply(
     typeof name === 'string' ? name : 'Error',
   );
   try {
-    if (notes.at(-1)?.[0].length === 0) error = (await applyNotes(catalog, data, notes)).value;
+    if (notes.at(-1)?.[0].length === 0) error = (await applyNotes(catalog, data, notes, attachments)).value;
   } catch (cause) {
     // Its class is not listed on this side, or refused the data.
     (error as Error).cause = cause;

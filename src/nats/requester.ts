@@ -1,0 +1,76 @@
+import type { Msg, MsgHdrs, NatsConnection } from '@nats-io/transport-node';
+import type { Packet } from '../remote/index.js';
+import { givingUpOf } from '../remote/running-commands.js';
+import { isDeclined } from '../remote/wire/replies.js';
+import { fixedHeaders, publishStructured } from './cloud-events.js';
+import { checkConnected, isConnected } from './connection.js';
+import { Inbox, isNoResponders } from './inbox.js';
+import { cancelSubject, commandSubject, TIMEOUT_HEADER } from './subjects.js';
+
+/** The server picks a responder by chance, and one may have no handler: for this channel, or in version 0.1 for any. */
+const MAX_DECLINES = 24;
+/** A responder that has just got its handler is not yet known to the server. */
+const NO_RESPONDER_WAITS_MS = [10, 40];
+
+/** A stream that stores the subject confirms that to the sender, as if it were a responder. */
+function isFromStream({ data }: Msg): boolean {
+  return (
+    /^\{\s*"(stream|error)"/.test(String.fromCharCode(...data.subarray(0, 12))) &&
+    !Buffer.from(data).includes('"specversion"')
+  );
+}
+
+/** Sends one link's commands. */
+export class Requester {
+  private readonly inbox: Inbox;
+  private header: MsgHdrs | undefined;
+
+  constructor(
+    private readonly connection: NatsConnection,
+    private readonly prefix: string,
+  ) {
+    this.inbox = new Inbox(connection);
+  }
+
+  /** Gives `undefined` if the server knows of no responder. It is sent again only where it is known not to have run. */
+  send({ name, payload, timeoutMs }: Packet, signal: AbortSignal): Promise<Uint8Array | undefined> {
+    const { connection, inbox, prefix } = this;
+    const subject = commandSubject(prefix, name);
+    // All the commands of a link have one time-out.
+    const header = (this.header ??= fixedHeaders(timeoutMs ? { [TIMEOUT_HEADER]: String(timeoutMs) } : {}));
+    return new Promise((resolve, reject) => {
+      let [declines, waits] = [0, 0];
+      let reply = '';
+      let timer: NodeJS.Timeout | undefined;
+      const take = (message: Msg): void => {
+        if (isFromStream(message)) return;
+        inbox.forget(reply);
+        if (!isNoResponders(message)) {
+          if (isDeclined(name, message.data) && ++declines < MAX_DECLINES) ask();
+          else resolve(message.data);
+        } else if (waits < NO_RESPONDER_WAITS_MS.length) timer = setTimeout(ask, NO_RESPONDER_WAITS_MS[waits++]);
+        else resolve(undefined);
+      };
+      const ask = (): void => {
+        try {
+          checkConnected(connection, name);
+          reply = inbox.expect({ subject, take, fail: reject });
+          publishStructured(connection, subject, payload, header, reply);
+        } catch (error) {
+          inbox.forget(reply);
+          reject(error);
+        }
+      };
+      ask();
+      signal.addEventListener('abort', () => {
+        clearTimeout(timer);
+        if (inbox.forget(reply) && isConnected(connection) && !connection.isDraining())
+          connection.publish(cancelSubject(prefix, name), `${givingUpOf(signal)} ${reply}`);
+      });
+    });
+  }
+
+  close(): void {
+    this.inbox.close();
+  }
+}
