@@ -286,7 +286,8 @@ export class EventAggregator {
 
 /** @internal */
 export function scopeOf(bus: EventAggregator, caller: string): Scope {
-  return bus?.[SCOPE] ? bus[SCOPE]() : notABus(bus, caller);
+  const get = bus?.[SCOPE];
+  return get === undefined ? notABus(bus, caller) : get();
 }
 
 function notABus(bus: EventAggregator | undefined, caller: string): never {

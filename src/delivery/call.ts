@@ -266,6 +266,7 @@ export function currentCall(): Call {
 /** Runs a step with `call` as the sender of whatever it sends. */
 export function enter(call: Call, step: Step, subscriber: Subscriber): unknown {
   const outer = running.call;
+  if (outer === call) return step(call, subscriber);
   running.call = call;
   try {
     return step(call, subscriber);

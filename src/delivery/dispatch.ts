@@ -38,46 +38,42 @@ export function deliverNow(
   const outer = running.call;
   let unwrapped =
     !scope.settings.wrapsCalls && (delivery === undefined || (delivery.parent === outer && !delivery.broadcast));
+  /** On the stack for as long as handler after handler can use it. */
+  let spare: Call | undefined;
   let weak: Subscribers | undefined;
   let ran = false;
 
   for (let at = 0; at < entries.length && !(ran && at === route.ordinary) && !delivery?.stopped; at++) {
     const entry = entries[at];
     const subscriber = entry.strong ?? (entry.weak && (weak ??= route.pinned ?? route.readWeak())[at]);
-    let call: Call | undefined;
+    const direct = unwrapped ? subscriber?.direct : undefined;
+    let called = false;
     let failed = false;
     let result;
 
-    if (unwrapped && subscriber?.direct) {
-      call = outer.spare ??= new Call(undefined as never, entry, UNAWAITED, outer);
-      call.entry = entry;
-      running.call = call;
+    if (direct !== undefined && direct !== null) {
+      spare ??= running.call = outer.spare ??= new Call(undefined as never, entry, UNAWAITED, outer);
+      spare.entry = entry;
       try {
-        const handler = handlerOf(subscriber);
-        if (handler === subscriber.direct) {
+        if ((called = handlerOf(subscriber!) === direct)) {
           ran ||= entry.counts;
-          result = handler.call(subscriber.owner, message);
-          if (result !== undefined && isThenable(result)) currentCall();
-        } else {
-          subscriber.direct = undefined;
-          at--;
+          result = direct.call(subscriber!.owner, message);
+          if (outer.spare === spare && (result === undefined || !isThenable(result))) continue;
         }
       } catch (error) {
-        currentCall();
-        failed = true;
+        called = failed = true;
         result = error;
-      }
-      running.call = outer;
-      if (outer.spare === call) {
-        // It would keep the bus alive.
-        call.entry = undefined as never;
-        continue;
       }
     } else if (entry.ended) {
       continue;
     }
 
-    delivery ??= new Delivery(scope, 'publish', message, currentCall(), { id, channel });
+    // This handler needs a call of its own, or has taken the spare for one.
+    const call = called ? currentCall() : undefined;
+    if (spare && !called) spare.entry = undefined as never;
+    spare = undefined;
+    running.call = outer;
+    delivery ??= deliveryOf(scope, message, id, channel);
     if (call) {
       call.delivery = delivery;
       conclude(call, failed, result);
@@ -88,8 +84,18 @@ export function deliverNow(
     // Adding middleware takes the spare too, and so leads here.
     unwrapped &&= !scope.settings.wrapsCalls;
   }
-  if (!ran) reportUnheard(delivery ?? new Delivery(scope, 'publish', message, currentCall(), { id, channel }), route);
+
+  if (spare !== undefined) {
+    // It would keep the bus alive.
+    spare.entry = undefined as never;
+    running.call = outer;
+  }
+  if (!ran) reportUnheard(delivery ?? deliveryOf(scope, message, id, channel), route);
   else if (delivery !== undefined) delivery.ran = true;
+}
+
+function deliveryOf(scope: Scope, message: object, id: string | undefined, channel: Delivery['channel']): Delivery {
+  return new Delivery(scope, 'publish', message, currentCall(), { id, channel });
 }
 
 /** Gives one handler its turn. The outcome goes to the call's sink, at once if the handler is synchronous. */
@@ -119,7 +125,7 @@ export function startCall(call: Call, subscriber = call.entry.subscriber, step?:
   }
   if (entry.weak) delivery.scope.usage.uses++;
   conclude(call, failed, result);
-  if (!call.ended && subscriber?.direct === null && subscriber.owner) abortWithOwner(call, subscriber);
+  if (!call.ended && subscriber?.owner && (subscriber.direct === null || call.given)) abortWithOwner(call, subscriber);
 }
 
 function abortWithOwner(call: Call, subscriber: Subscriber): void {

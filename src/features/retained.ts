@@ -82,7 +82,7 @@ export function clearRetained(scope: Scope, wanted?: MessageType): void {
 export function dropRetained(scope: Scope): void {
   scope.find(heardIn)?.clear();
   scope.find(broadcastFrom)?.clear();
-  if (scope.find(heardIn)) announce(scope);
+  announce(scope);
 }
 
 /** Takes the retained events for these new entries. What it returns delivers them, oldest first. */

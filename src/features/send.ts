@@ -1,5 +1,5 @@
 // Takes a send through its middleware, for callers that do and do not wait.
-import { type Call, currentCall, Delivery, type Envelope, ORIGIN } from '../delivery/call.js';
+import { currentCall, Delivery, type Envelope, ORIGIN } from '../delivery/call.js';
 import { checkSend } from '../delivery/cascade.js';
 import { isLoopOf, report } from '../delivery/dispatch.js';
 import { Waiter } from '../delivery/waiter.js';
@@ -28,90 +28,78 @@ export function senderOf(scope: Scope): Scope {
   return scope;
 }
 
-/** Hands each delivery that comes out of the middleware to `act`. The options are the send's own by now. */
-export function send(
-  scope: Scope,
-  verb: Verb,
-  message: object,
-  options: Envelope | undefined,
-  parent: Call,
-  act: Act,
-): unknown {
-  const chain = scope.settings.send;
-  if (!chain) return act(new Delivery(scope, verb, message, parent, options));
-  const subject: Subject = {
-    verb,
-    message,
-    channel: options?.channel,
-    metadata: options?.metadata ? { ...options.metadata } : {},
-    id: options?.id,
-    source: options?.[ORIGIN]?.source,
-    bus: scope.bus,
-  };
-  if (options) subject[OPTIONS] = { ...options };
-  const leave = (): unknown => {
-    const { id, metadata } = subject;
-    checkSend(scope, message, parent);
-    if ((id !== undefined && typeof id !== 'string') || !isMetadata(metadata))
-      checkOptions(MIDDLEWARE, { id, metadata }, SEND);
-    return act(new Delivery(scope, verb, message, parent, subject[OPTIONS], subject));
-  };
-  return chain(subject, leave, undefined, undefined);
+/** One send on its way through the middleware. The options are its own by now. */
+export class Sending {
+  readonly parent = currentCall();
+  readonly subject: Subject;
+  /** What the bus itself threw at the end of the chain. */
+  refusal: unknown = refusals;
+
+  constructor(
+    readonly scope: Scope,
+    verb: Verb,
+    readonly message: object,
+    options: Envelope | undefined,
+  ) {
+    this.subject = {
+      verb,
+      message,
+      channel: options?.channel,
+      metadata: options?.metadata ? { ...options.metadata } : {},
+      id: options?.id,
+      source: options?.[ORIGIN]?.source,
+      bus: scope.bus,
+    };
+    if (options) this.subject[OPTIONS] = { ...options };
+    checkSend(scope, message, this.parent);
+  }
+
+  /** Hands each delivery that comes out of the middleware to `act`. */
+  run(act: Act): unknown {
+    const chain = this.scope.settings.send;
+    return chain ? chain(this.subject, leave, this, act) : leave(this, act);
+  }
+
+  /** Counts it as pending, and gives what ends that. */
+  pend(waiter?: Waiter): () => void {
+    const work = { scope: this.scope, message: this.message, waiter, name: MIDDLEWARE };
+    beginWork(work);
+    return () => finishWork(work);
+  }
+
+  report(error: unknown): void {
+    report(this.scope, new HandlerFailed(this.message, MIDDLEWARE, error, this.subject), this.parent);
+  }
+
+  /** Lets `drain` wait for what middleware promised, and reports its failure. */
+  watch(promise: PromiseLike<unknown>): void {
+    void Promise.resolve(promise)
+      .catch((error) => this.report(error))
+      .then(this.pend());
+  }
+
+  /** For a caller that gets the bus's refusals, and none of the failures of handlers or middleware. */
+  runUnawaited(act: Act): void {
+    try {
+      const result = this.run(act);
+      if (isThenable(result)) this.watch(result);
+    } catch (error) {
+      if (error === this.refusal || refusals.has(error as object)) throw error;
+      this.report(error);
+    }
+  }
 }
 
-/** Counts a send that middleware has not finished with as pending, and gives what ends that. */
-function pend(scope: Scope, message: object, waiter?: Waiter): () => void {
-  const work = { scope, message, waiter, name: MIDDLEWARE };
-  beginWork(work);
-  return () => finishWork(work);
-}
-
-function reportMiddleware(
-  scope: Scope,
-  message: object,
-  options: Envelope | undefined,
-  parent: Call,
-  error: unknown,
-): void {
-  report(scope, new HandlerFailed(message, MIDDLEWARE, error, options), parent);
-}
-
-/** Lets `drain` wait for what middleware promised, and reports its failure. */
-export function watchUnawaited(
-  scope: Scope,
-  message: object,
-  options: Envelope | undefined,
-  parent: Call,
-  promise: PromiseLike<unknown>,
-): void {
-  void Promise.resolve(promise)
-    .catch((error) => reportMiddleware(scope, message, options, parent, error))
-    .then(pend(scope, message));
-}
-
-/** A send whose caller gets the bus's refusals, and none of the failures of handlers or middleware. */
-export function sendUnawaited(
-  scope: Scope,
-  verb: Verb,
-  message: object,
-  options: Envelope | undefined,
-  act: Act,
-): void {
-  const parent = currentCall();
+function leave(sending: Sending, act: Act): unknown {
+  const { scope, message, parent, subject } = sending;
+  const { verb, id, metadata } = subject;
   checkSend(scope, message, parent);
-  let refusal: unknown = refusals;
+  if ((id !== undefined && typeof id !== 'string') || !isMetadata(metadata))
+    checkOptions(MIDDLEWARE, { id, metadata }, SEND);
   try {
-    const result = send(scope, verb, message, options, parent, (delivery) => {
-      try {
-        act(delivery);
-      } catch (error) {
-        throw (refusal = error);
-      }
-    });
-    if (isThenable(result)) watchUnawaited(scope, message, options, parent, result);
+    return act(new Delivery(scope, verb, message, parent, subject[OPTIONS], subject));
   } catch (error) {
-    if (error === refusal || refusals.has(error as object)) throw error;
-    reportMiddleware(scope, message, options, parent, error);
+    throw (sending.refusal = error);
   }
 }
 
@@ -131,9 +119,12 @@ export function sendAwaited<O extends Envelope & AwaitOptions>(
   try {
     if (options?.signal ?? options?.timeoutMs !== undefined) bound(waiter, verb, message, options!);
     if (waiter.done) return waiter.promise;
-    checkSend(scope, message, parent);
-    if (scope.settings.send) sendWrapped(scope, verb, message, options, parent, act, waiter);
-    else act(new Delivery(scope, verb, message, parent, options), waiter, options);
+    if (scope.settings.send) {
+      sendWrapped(new Sending(scope, verb, message, options), options, act, waiter);
+    } else {
+      checkSend(scope, message, parent);
+      act(new Delivery(scope, verb, message, parent, options), waiter, options);
+    }
   } catch (error) {
     waiter.reject(error, isLoopOf(parent, error));
   }
@@ -148,16 +139,8 @@ function bound(waiter: Waiter, verb: Verb, message: object, options: AwaitOption
 }
 
 /** The caller's limits cover the middleware too, and each `next` is a delivery of its own within them. */
-function sendWrapped<O extends Envelope>(
-  scope: Scope,
-  verb: Verb,
-  message: object,
-  options: O | undefined,
-  parent: Call,
-  act: AwaitedAct<O>,
-  outer: Waiter,
-): void {
-  const result = send(scope, verb, message, options, parent, (delivery) => {
+function sendWrapped<O>(sending: Sending, options: O | undefined, act: AwaitedAct<O>, outer: Waiter): void {
+  const result = sending.run((delivery) => {
     const waiter = new Waiter();
     const earlier = outer.sender;
     outer.sender = {
@@ -174,12 +157,12 @@ function sendWrapped<O extends Envelope>(
     }
     return waiter.promise;
   });
-  outer.onDone(pend(scope, message, outer));
+  outer.onDone(sending.pend(outer));
   Promise.resolve(result).then(
-    (value) => outer.resolve(value === undefined && verb === 'collect' ? [] : value),
+    (value) => outer.resolve(value === undefined && sending.subject.verb === 'collect' ? [] : value),
     (error) => {
-      if (!outer.done) outer.reject(error, isLoopOf(parent, error));
-      else if (error !== outer.aborted?.reason) reportMiddleware(scope, message, options, parent, error);
+      if (!outer.done) outer.reject(error, isLoopOf(sending.parent, error));
+      else if (error !== outer.aborted?.reason) sending.report(error);
     },
   );
 }

@@ -1,6 +1,5 @@
 // What each verb does with a send that has passed the middleware.
-import { currentCall, type Delivery, type Envelope, TOP } from '../delivery/call.js';
-import { checkSend } from '../delivery/cascade.js';
+import { type Delivery, type Envelope, TOP } from '../delivery/call.js';
 import { deliverNow } from '../delivery/dispatch.js';
 import { FanOut, type Options } from '../delivery/fan-out.js';
 import { notAtOnce, Request } from '../delivery/request.js';
@@ -9,7 +8,7 @@ import type { Scope } from '../scopes/scope.js';
 import { isThenable } from '../util/values.js';
 import { queueOf } from './queue.js';
 import { retain } from './retained.js';
-import { type AwaitedAct, send, senderOf, sendUnawaited, watchUnawaited } from './send.js';
+import { type AwaitedAct, senderOf, Sending } from './send.js';
 import { hold, suspensionsOf } from './suspend.js';
 
 function checkRequired(delivery: Delivery, required: boolean | undefined): void {
@@ -27,7 +26,7 @@ export function publish(scope: Scope, event: object, options: Envelope | undefin
   // Its fate is fixed now, however long the middleware takes.
   const by = suspensionsOf(scope, event);
   const required = options?.required;
-  sendUnawaited(scope, 'publish', event, options, (delivery) => {
+  new Sending(scope, 'publish', event, options).runUnawaited((delivery) => {
     checkRequired(delivery, required);
     if (!by.length || !hold(delivery, by, () => deliver(delivery))) deliver(delivery);
   });
@@ -37,7 +36,7 @@ export function enqueue(called: Scope, event: object, options?: Envelope & { pri
   const scope = senderOf(called);
   const by = suspensionsOf(scope, event);
   const { priority = 0, required } = options ?? {};
-  sendUnawaited(scope, 'enqueue', event, options, (delivery) => {
+  new Sending(scope, 'enqueue', event, options).runUnawaited((delivery) => {
     checkRequired(delivery, required);
     // A queued event is nested in nothing.
     delivery.parent = TOP;
@@ -60,10 +59,9 @@ export const fanOut: AwaitedAct<Envelope & Options> = (delivery, waiter, options
 export const ask: AwaitedAct<Envelope> = (delivery, waiter) => new Request(waiter).start(delivery);
 
 export function requestSync(scope: Scope, command: object, options?: Envelope): unknown {
-  const parent = currentCall();
-  checkSend(scope, command, parent);
-  const reply = send(scope, 'requestSync', command, options, parent, (delivery) => new Request().replyAtOnce(delivery));
+  const sending = new Sending(scope, 'requestSync', command, options);
+  const reply = sending.run((delivery) => new Request().replyAtOnce(delivery));
   if (!isThenable(reply)) return reply;
-  watchUnawaited(scope, command, options, parent, reply);
+  sending.watch(reply);
   throw notAtOnce(command, 'middleware returned a promise');
 }

@@ -44,12 +44,15 @@ function compose(options: Options, entries: readonly Entry[]): Step {
 }
 
 const wrappedByBus = compose({}, []);
+// Nearly every application has middleware, so that alone is spared the wrappers that it does not need.
+const wrappedByMiddleware = withMiddleware(invoke, {}, []);
 
 /** The step that all handlers without such options share. */
-export const plainStep: Step = (call, subscriber) =>
-  call.scope.settings.wrapsCalls || call.delivery.handlerTimeoutMs !== undefined
-    ? wrappedByBus(call, subscriber)
-    : invoke(call, subscriber);
+export const plainStep: Step = (call, subscriber) => {
+  const { wrapsCalls, slowMs } = call.scope.settings;
+  if (slowMs !== undefined || call.delivery.handlerTimeoutMs !== undefined) return wrappedByBus(call, subscriber);
+  return wrapsCalls ? wrappedByMiddleware(call, subscriber) : invoke(call, subscriber);
+};
 
 export function stepFor(options: Options, entries: readonly Entry[]): Step {
   for (const key in options) {
