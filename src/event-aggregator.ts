@@ -150,7 +150,7 @@ export class EventAggregator {
    * long as that does, which is held weakly; without one, until it is unsubscribed.
    */
   subscribe<T extends object = never, const L extends readonly MessageClass[] = never, O extends object = object>(
-    type: Subscribable<T> | (L & NotCommands<L>),
+    type: Subscribable<T> | (readonly [...L] & NotCommands<L>),
     handler: ListenerOf<T | NotInferred<MessageOf<L>>>,
     options?: SubscribeOptions<NotInferred<T | MessageOf<L>>> & { owner?: O } & ThisType<O>,
   ): Subscription {

@@ -16,7 +16,7 @@ export type Subscribable<T> = MessageClass<T> & (NotCommand<T> | { prototype: Ev
 
 /** The union of the messages of a list of classes. */
 export type MessageOf<L extends readonly MessageClass[]> = L[number] extends infer C
-  ? C extends { prototype: infer T extends object }
+  ? C extends MessageClass<infer T extends object>
     ? T
     : never
   : never;

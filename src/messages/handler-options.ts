@@ -33,7 +33,7 @@ export interface HandleOptions<T = object> {
   /** Middleware for this handler alone, inside the bus's. */
   use?: readonly DeliverMiddleware[];
   /** Runs calls with equal keys one at a time, in order of arrival. Other keys do not wait. `this` is the owner. */
-  key?(message: T, context: MessageContext): string | number;
+  key?(message: T & object, context: MessageContext): string | number;
   /** Aborts a call that is running or waiting when the next one of its key arrives. */
   latest?: boolean;
 }
