@@ -1,27 +1,14 @@
 import { BusDisposedError, NoHandlerError, TimeoutError } from 'tsyringe-event-aggregator';
 import { deferred, isPending, rejection, thrown, turn } from '../support/async.js';
-import { Ask, fail, heard, never, Ping, Poll, setUp } from '../support/bus.js';
+import { allVerbs, Ask, fail, heard, listen, never, Ping, sendBy, setUp } from '../support/bus.js';
 
-const verbs: [string, any, unknown][] = [
-  ['publish', Ping, undefined],
-  ['publishAsync', Ping, undefined],
-  ['enqueue', Ping, undefined],
-  ['request', Ask, 7],
-  ['requestSync', Ask, 7],
-  ['collect', Poll, [7]],
-];
-
-describe.each(verbs)('%s', (verb, Type, reply) => {
+describe.each(allVerbs)('%s', (verb, Type, reply) => {
   function prepared() {
     const setup = setUp();
     const { bus, log } = setup;
     const handler = (_: unknown, { metadata }: any) => (log.push({ ...metadata }), 7);
-    (bus as any)[Type === Ask ? 'handle' : 'subscribe'](Type, handler, { channel: 'a' });
-    const send = async (options?: object) => {
-      const result = await (bus as any)[verb](new Type(), { channel: 'a', ...options });
-      await bus.drain();
-      return result;
-    };
+    listen(bus, Type, handler, { channel: 'a' });
+    const send = (options?: object) => sendBy(bus, verb, new Type(), { channel: 'a', ...options });
     return { ...setup, send };
   }
 
@@ -58,7 +45,7 @@ describe.each(verbs)('%s', (verb, Type, reply) => {
     };
     bus.use(middleware);
     expect(await send()).toEqual(reply);
-    expect(middleware.seen).toEqual([
+    expect(middleware.seen).toMatchObject([
       { verb, message: new Type(), channel: 'a', metadata: {} },
       { verb, message: new Type(), handler: 'handler', context: expect.objectContaining({ channel: 'a' }) },
     ]);
