@@ -1,12 +1,10 @@
-// The reference model knows no time-outs, mailboxes, schedules or middleware. Here they meet at random, and what must
-// hold for any mix of them is checked.
+// The reference model knows no time-outs, schedules or senders that give up. Here they meet mailboxes and middleware at
+// random, and what must hold for any mix of them is checked.
 import fc from 'fast-check';
 import { type MessageContext, PublishError, TimeoutError } from 'tsyringe-event-aggregator';
 import { deferred, turn } from '../support/async.js';
-import { Ask, Ping, setUp } from '../support/bus.js';
-
-const numRuns = Number(process.env.MODEL_PROGRAMS ?? 1000);
-const seed = Number(process.env.MODEL_SEED ?? 1);
+import { Ask, later, Ping, setUp } from '../support/bus.js';
+import { numRuns, seed, timeLimitMs } from './run.js';
 
 const some = <T>(...values: T[]) => fc.constantFrom<T | undefined>(undefined, ...values);
 const limit = some(10, 30);
@@ -50,7 +48,6 @@ async function play(program: Program) {
   const controllers: AbortController[] = [];
   let unsettled = 0;
 
-  const later = async (_: unknown, next: () => unknown) => (await Promise.resolve(), next());
   for (const hook of program.middleware) bus.use({ [hook]: later });
 
   const subscriptions = program.handlers.map(({ outcome, schedule, once, evictAfter, ...common }, at) => {
@@ -140,5 +137,5 @@ test(
     await fc.assert(property, { numRuns, seed, includeErrorInReport: true }).finally(() => (console.error = error));
     expect(errors).toBeGreaterThan(numRuns);
   },
-  60_000 + numRuns * 20,
+  timeLimitMs,
 );

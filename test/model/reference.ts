@@ -12,32 +12,22 @@ import {
   Survey,
   Undelivered,
 } from 'tsyringe-event-aggregator';
+import { type Done, through, without, type World } from './reference-world.js';
 
 const isEvent = (message: object) =>
   !(message instanceof Command || message instanceof Survey || message instanceof Notice);
 const depthOf = (type: any): number => (type ? 1 + depthOf(Object.getPrototypeOf(type)) : 0);
+const byPriority = (a: any, b: any) => (b.priority ?? 0) - (a.priority ?? 0);
+const counts = ({ types }: any) => !types.includes(Object);
 
-/** What all the scopes of one program share. */
-export class World {
-  subscriptions: any[] = [];
-  suspensions: any[] = [];
-  held: any[] = [];
-  retained: any[] = [];
-  /** The handlers whose promises have not settled. */
-  pending: any[] = [];
-  scopes: ReferenceBus[] = [];
-  clock = 0;
-  /** The call of the handler that is on the stack. */
-  current: any;
-
-  constructor(readonly maxDepth: number) {}
-}
+type Settle = (failed: boolean, value?: unknown) => void;
 
 export class ReferenceBus {
   disposed = false;
-  queue: any[] = [];
-  queueBusy = false;
-  busySince = 0;
+  /** Set at the end of `dispose`, when its signals abort. */
+  hasEnded = false;
+  /** Set while the queue is busy. */
+  queue: { sends: any[]; since: number } | undefined;
 
   constructor(
     readonly world: World,
@@ -50,22 +40,40 @@ export class ReferenceBus {
     return !!other && (other === this || this.covers(other.parent));
   }
 
-  subscribe(type: any, handler: any, options: any) {
+  assertOpen() {
     if (this.disposed) throw new BusDisposedError();
-    const subscription = { ...options, type, handler, scope: this, active: true };
-    this.world.subscriptions.push(subscription);
-    return { unsubscribe: () => (subscription.active = false) };
+  }
+
+  createScope() {
+    this.assertOpen();
+    return new ReferenceBus(this.world, this);
+  }
+
+  subscribe(types: any, handler: any, options: any) {
+    this.assertOpen();
+    return this.world.add(this.world.subscriptions, { ...options, types: [types].flat(), handler, scope: this });
   }
 
   handle(type: any, handler: any, options: any) {
     const isRival = (other: any) =>
       other.active &&
       other.scope === this &&
-      other.type === type &&
+      other.types[0] === type &&
       other.channel === options.channel &&
       !other.fallback === !options.fallback;
-    if (!this.disposed && this.world.subscriptions.some(isRival)) throw new DuplicateHandlerError();
+    this.assertOpen();
+    if (!options.signal?.aborted && this.world.subscriptions.some(isRival)) throw new DuplicateHandlerError();
     return this.subscribe(type, handler, options);
+  }
+
+  unregister(owner: object) {
+    for (const each of this.world.subscriptions)
+      if (each.owner === owner && this.covers(each.scope)) this.world.end(each);
+  }
+
+  use(middleware: any, options: any) {
+    this.assertOpen();
+    return this.world.add(this.world.middleware, { ...middleware, ...options, scope: this });
   }
 
   matching({ message, channel, broadcast }: any) {
@@ -73,9 +81,9 @@ export class ReferenceBus {
       .filter(
         ({ active, scope }) => active && (scope.covers(this) || (broadcast && !scope.disposed && this.covers(scope))),
       )
-      .filter((each) => (each.type === Object ? isEvent(message) : message instanceof each.type))
+      .filter(({ types }) => types.some((type: any) => (type === Object ? isEvent(message) : message instanceof type)))
       .filter((each) => each.channel === channel || each.channel === ANY_CHANNEL)
-      .sort((a, b) => (b.priority ?? 0) - (a.priority ?? 0));
+      .sort(byPriority);
   }
 
   retained(type: any, { channel }: any) {
@@ -87,99 +95,89 @@ export class ReferenceBus {
         )?.message;
   }
 
-  /** Checks a send at its call. `parent` is the call of the handler that made it. */
-  begin(message: object, options: any) {
-    const send = { ...options, message, scope: this, parent: this.world.current };
-    if (this.disposed) throw new BusDisposedError();
-    const outermost = send.parent?.outermost;
-    if (outermost && !outermost.loop && send.parent.depth >= this.world.maxDepth) {
+  /** Checks a send at its call, and as it leaves the middleware. `parent` is the call of the handler that made it. */
+  check(parent: any) {
+    this.assertOpen();
+    const outermost = parent?.outermost;
+    if (outermost && !outermost.loop && parent.depth >= this.world.maxDepth) {
       outermost.loop = new CascadeError();
-      if (outermost.ended) this.report(outermost, outermost.loop);
+      if (outermost.ended) this.world.report(outermost, outermost.loop);
     }
     if (outermost?.loop) throw outermost.loop;
-    if (send.required && !this.matching(send).some(({ type }) => type !== Object)) throw new NoHandlerError();
+  }
+
+  begin(verb: string, message: object, options: any) {
+    const send = { ...options, verb, message, scope: this, parent: this.world.current };
+    this.check(send.parent);
     return send;
   }
 
-  /** Reports a failure that nobody awaits. */
-  report({ send, subscription, scope, abortedBy }: any, error: unknown) {
-    if (error === send.parent?.outermost.loop || error === abortedBy) return;
-    const failure = new HandlerFailed(send.message, subscription.name, error);
-    if (send.message instanceof Notice) console.error('%s', failure.handler, '', error);
-    else scope.notify(failure, send.parent);
+  /** Hands `act` a send of its own each time that the middleware lets this one out. */
+  throughMiddleware(send: any, act: (send: any) => unknown) {
+    return through(this.world.middlewareOf(this), 'send', send, () => {
+      this.check(send.parent);
+      return act({ ...send });
+    });
+  }
+
+  checkRequired(send: any) {
+    if (send.required && !this.matching(send).some(counts)) throw new NoHandlerError();
+  }
+
+  reportMiddleware(send: any, error: unknown) {
+    this.world.report({ send, name: 'send middleware', scope: this }, error);
+  }
+
+  /** Runs a verb that gives nothing. The sender gets the bus's refusals, and no failure of middleware. */
+  unawaited(verb: string, event: object, options: any, act: (send: any) => void) {
+    const send = this.begin(verb, event, options);
+    const by = this.holders(send);
+    let refusal;
+    try {
+      const result = this.throughMiddleware(send, (each) => {
+        try {
+          this.checkRequired(each);
+        } catch (error) {
+          throw (refusal = error);
+        }
+        this.holdOr(each, by, () => act(each));
+      });
+      if (result instanceof Promise) result.catch((error) => this.reportMiddleware(send, error));
+    } catch (error) {
+      if (error === refusal) throw error;
+      this.reportMiddleware(send, error);
+    }
   }
 
   notify(message: object, parent?: unknown) {
-    return this.deliver({ message, scope: this, parent }, Infinity);
-  }
-
-  /** Gives one handler its turn, and tells `done` of its outcome. */
-  call(send: any, subscription: any, done: (call: any, failed: boolean, value: any) => void, after = () => {}) {
-    const { world } = this;
-    const call: any = { send, subscription, depth: (send.parent?.depth ?? 0) + 1 };
-    call.scope = this.covers(subscription.scope) ? subscription.scope : this;
-    call.outermost = send.parent?.outermost ?? call;
-    (send.calls ??= []).push(call);
-    const end = (failed: boolean, value: unknown) => {
-      call.ended = true;
-      if (call.loop && failed && value !== call.loop) this.report(call, call.loop);
-      else if (call.loop) [failed, value] = [true, call.loop];
-      done(call, failed, value);
-    };
-
-    const outer = world.current;
-    let result;
-    world.current = call;
-    try {
-      if (subscription.type !== Object) send.heard = true;
-      if ((subscription.filter?.(send.message) ?? true) && subscription.active) {
-        if (subscription.type !== Object) send.ran = true;
-        if (subscription.once) subscription.active = false;
-        result = subscription.handler(send.message, {
-          channel: send.channel,
-          stopPropagation: () => (send.stopped = true),
-        });
-      }
-    } catch (error) {
-      world.current = outer;
-      return end(true, error);
-    }
-    world.current = outer;
-    if (!(result instanceof Promise)) return end(false, result);
-    world.pending.push(call);
-    const later = (failed: boolean) => (value: unknown) => {
-      world.pending = world.pending.filter((other) => other !== call);
-      end(failed, value);
-      after();
-    };
-    result.then(later(false), later(true));
+    return this.deliver({ verb: 'publish', message, scope: this, parent }, Infinity);
   }
 
   /** Runs the handlers, `limit` at a time. Without `take` nobody waits: it says whether a handler ran. */
-  deliver(send: any, limit: number, take?: (call: any, failed: boolean, value: any) => void, finish?: () => void) {
+  deliver(send: any, limit: number, take?: Done, finish?: () => void) {
     if (send.retain) this.world.retained.push(send);
     const all = this.matching(send);
     const ordinary = all.filter(({ fallback }) => !fallback);
     const fallbacks = all.filter(({ fallback }) => fallback);
     let turns = ordinary;
     let running = 0;
-    const done = (call: any, failed: boolean, value: unknown) => {
+    const done: Done = (call, failed, value) => {
       running--;
       if (take) take(call, failed, value);
-      else if (failed) this.report(call, value);
+      else if (failed) this.world.report(call, value);
     };
     const proceed = () => {
       while (running < limit && !send.stopped) {
         if (!turns.length && turns === ordinary && !send.ran) turns = fallbacks;
         const subscription = turns.shift();
         if (!subscription) break;
-        if (!subscription.active && this.disposed && !send.left) send.leave?.(new BusDisposedError());
+        if (!subscription.active && this.disposed) send.leave?.(new BusDisposedError());
         if (!subscription.active) continue;
         running++;
-        this.call(send, subscription, done, finish && proceed);
+        this.world.call(send, subscription, done, finish && proceed);
       }
       if (finish && running) return;
-      const hasSubscriber = send.heard || all.some(({ active, type }) => active && type !== Object);
+      const hasSubscriber = send.heard || all.some((each) => each.active && counts(each));
       if (send.message instanceof HandlerFailed && !send.ran)
         console.error('%s', send.message.handler, '', send.message.error);
       if (isEvent(send.message) && !hasSubscriber && !send.retain)
@@ -196,25 +194,27 @@ export class ReferenceBus {
     );
   }
 
-  holdOr(send: any, release: () => void) {
-    const by = this.holders(send);
-    if (!by.length) return release();
+  /** `by` has the suspensions that covered the send at its call, which alone decide its fate. */
+  holdOr(send: any, by: any[], release: () => void) {
+    if (by.some(({ drop }) => drop)) return;
+    if (!by.length || !this.holders(send).length) return release();
     send.parent = undefined;
-    if (!by.some(({ drop }) => drop)) this.world.held.push({ send, release, by });
+    this.world.held.push({ send, release, by });
   }
 
   suspend(options: any) {
-    if (this.disposed) throw new BusDisposedError();
+    this.assertOpen();
     const { world } = this;
     const suspension = { ...options, scope: this };
     world.suspensions.push(suspension);
     const end = (discard: boolean) => {
       if (!world.suspensions.includes(suspension)) return;
-      world.suspensions = world.suspensions.filter((other) => other !== suspension);
+      world.suspensions = without(world.suspensions, suspension);
+      suspension.drop ||= discard;
       if (discard) world.held = world.held.filter(({ by }) => !by.includes(suspension));
       for (const held of world.held.filter(({ send }) => this.covers(send.scope))) {
         if (!world.held.includes(held) || this.holders(held.send).length) continue;
-        world.held = world.held.filter((other) => other !== held);
+        world.held = without(world.held, held);
         held.release();
       }
     };
@@ -222,61 +222,84 @@ export class ReferenceBus {
   }
 
   publish(event: object, options: any) {
-    const send = this.begin(event, options);
-    this.holdOr(send, () => this.deliver(send, Infinity));
+    this.unawaited('publish', event, options, (send) => this.deliver(send, Infinity));
   }
 
   enqueue(event: object, options: any) {
-    const send = { ...this.begin(event, options), parent: undefined };
-    // The next event is chosen when the last has ended, and starts a microtask later.
-    const advance = () => {
-      const [next] = this.queue.sort((a, b) => (b.priority ?? 0) - (a.priority ?? 0));
-      this.queueBusy = !!next;
-      if (next) next.priority = Number.MAX_VALUE;
-      if (next) void Promise.resolve().then(() => this.queue.shift() && this.deliver(next, 1, undefined, advance));
-    };
-    this.holdOr(send, () => {
-      this.queue.push(send);
-      if (!this.queueBusy) void Promise.resolve().then(advance);
-      if (!this.queueBusy) this.busySince = ++this.world.clock;
-      this.queueBusy = true;
+    this.unawaited('enqueue', event, options, (send) => {
+      send.parent = undefined;
+      if (this.queue) return void this.queue.sends.push(send);
+      const queue = (this.queue = { sends: [send], since: ++this.world.clock });
+      // The next event is chosen when the last has ended, and starts a microtask later.
+      const advance = () => {
+        if (this.queue !== queue) return;
+        const [next] = queue.sends.sort(byPriority);
+        if (!next) return void (this.queue = undefined);
+        next.priority = Number.MAX_VALUE;
+        void Promise.resolve().then(() => queue.sends.shift() && this.deliver(next, 1, undefined, advance));
+      };
+      void Promise.resolve().then(advance);
     });
   }
 
-  /** Runs a verb that gives a promise. `send.leave` rejects it, as `dispose` does. */
-  awaited(message: object, options: any, act: (send: any, settle: (failed: boolean, value?: unknown) => void) => void) {
+  /** Gives a promise that `act` settles. `send.leave` rejects it, as `dispose` does, and then calls `send.onLeave`. */
+  promised(send: any, act: (send: any, settle: Settle) => void) {
     return new Promise((resolve, reject) => {
-      const send = this.begin(message, options);
-      const settle = (failed: boolean, value?: unknown) => {
+      const settle: Settle = (failed, value) => {
         send.left = true;
         (failed ? reject : resolve)(value);
       };
-      send.leave = (reason: unknown) => settle(true, reason);
-      act(send, settle);
+      send.leave = (reason: unknown) => {
+        if (send.left) return;
+        settle(true, (send.reason = reason));
+        send.onLeave?.(reason);
+      };
+      try {
+        act(send, settle);
+      } catch (error) {
+        settle(true, error);
+      }
     });
   }
 
-  publishAsync(message: object, options: any) {
-    return this.awaited(message, options, (send, settle) => {
+  /** Runs a verb that gives a promise. Each time that middleware lets the send out is an attempt with its own. */
+  awaited(verb: string, message: object, options: any, act: (send: any, settle: Settle) => void) {
+    const { world } = this;
+    return this.promised({}, (outer, settle) => {
+      const send = this.begin(verb, message, options);
+      if (!world.middlewareOf(this).some((each) => each.send)) return act(Object.assign(outer, send), settle);
+      const attempts: any[] = [];
+      outer.onLeave = (reason: unknown) => attempts.forEach(({ leave }) => leave(reason));
+      const result = this.throughMiddleware(send, (each) => (attempts.push(each), this.promised(each, act)));
+      const work = { scope: this, leave: outer.leave };
+      world.pending.push(work);
+      Promise.resolve(result).then(
+        (value) => settle(false, value === undefined && verb === 'collect' ? [] : value),
+        (error) => (outer.left ? error !== outer.reason && this.reportMiddleware(send, error) : settle(true, error)),
+      );
+    });
+  }
+
+  publishAsync(message: object, options: any, verb = 'publishAsync') {
+    return this.awaited(verb, message, options, (send, settle) => {
+      this.checkRequired(send);
       const calls: any[] = [];
       const failures: any[] = [];
-      const reportAll = () => failures.forEach(({ call, error }) => this.report(call, error));
-      const take = (call: any, failed: boolean, value: unknown) => {
-        if (send.left) return failed && this.report(call, value);
-        if (failed) failures.push({ call, error: value, handler: call.subscription.name });
+      const reportAll = () => failures.forEach(({ call, error }) => this.world.report(call, error));
+      const take: Done = (call, failed, value) => {
+        if (send.left || (failed && value === call.abortedBy)) return failed && this.world.report(call, value);
+        if (failed) failures.push({ call, error: value, handler: call.name });
         else if (value !== undefined) calls.push({ call, value });
         if (failed ? options.stopOnError : value !== undefined && options.until?.(value)) send.stopped = true;
       };
-      send.leave = (reason: unknown) => {
-        settle(true, reason);
-        for (const call of send.calls) if (!call.ended) call.abortedBy ??= reason;
+      send.onLeave = (reason: unknown) => {
         send.stopped = true;
+        for (const call of send.calls ?? []) this.world.abort(call, reason);
         reportAll();
       };
-      const order = this.matching(send).sort((a, b) => +!!a.fallback - +!!b.fallback);
       this.deliver(send, options.concurrency ?? 1, take, () => {
         if (send.left) return;
-        calls.sort((a, b) => order.indexOf(a.call.subscription) - order.indexOf(b.call.subscription));
+        calls.sort((a, b) => send.calls.indexOf(a.call) - send.calls.indexOf(b.call));
         const replies = message instanceof Survey ? calls.map(({ value }) => value) : undefined;
         const loop = failures.find(({ error }) => error === send.parent?.outermost.loop);
         if (loop) reportAll();
@@ -287,7 +310,7 @@ export class ReferenceBus {
   }
 
   collect(survey: object, options: any) {
-    return this.publishAsync(survey, options);
+    return this.publishAsync(survey, options, 'collect');
   }
 
   handlerOf(send: any) {
@@ -295,61 +318,80 @@ export class ReferenceBus {
       [
         +!each.fallback,
         this.world.scopes.filter((scope) => scope.covers(each.scope)).length,
-        depthOf(each.type),
+        depthOf(each.types[0]),
         +(each.channel !== ANY_CHANNEL),
       ].join();
     const best = this.matching(send)
-      .sort((a, b) => nearness(a).localeCompare(nearness(b)))
+      .sort((a, b) => (nearness(a) < nearness(b) ? -1 : 1))
       .pop();
     if (!best) throw new NoHandlerError();
     return best;
   }
 
   request(command: object, options: any) {
-    return this.awaited(command, options, (send, settle) =>
-      this.call(send, this.handlerOf(send), (call, failed, value) =>
-        send.left ? failed && this.report(call, value) : settle(failed, value),
-      ),
-    );
+    return this.awaited('request', command, options, (send, settle) => {
+      send.onLeave = (reason: unknown) => send.calls?.forEach((call: any) => this.world.abort(call, reason));
+      this.world.call(send, this.handlerOf(send), (call, failed, value) => {
+        if (send.left) return failed && this.world.report(call, value);
+        if (call.declined && !failed) settle(true, new NoHandlerError());
+        else settle(failed, value);
+      });
+    });
   }
 
   requestSync(command: object, options: any) {
-    const send = this.begin(command, options);
-    let outcome: any;
-    this.call(send, this.handlerOf(send), (call, failed, value) =>
-      outcome ? failed && this.report(call, value) : (outcome = { failed, value }),
-    );
-    outcome ??= { failed: true, value: new TypeError() };
-    if (outcome.failed) throw outcome.value;
-    return outcome.value;
+    const begun = this.begin('requestSync', command, options);
+    const reply = this.throughMiddleware(begun, (send) => {
+      let outcome: any;
+      this.world.call(send, this.handlerOf(send), (call, failed, value) =>
+        outcome ? failed && this.world.report(call, value) : (outcome = { failed, value }),
+      );
+      outcome ??= { failed: true, value: new TypeError() };
+      if (outcome.failed) throw outcome.value;
+      return outcome.value;
+    });
+    if (!(reply instanceof Promise)) return reply;
+    reply.catch((error) => this.reportMiddleware(begun, error));
+    throw new TypeError();
   }
 
   dispose() {
     if (this.disposed) return;
     const { world } = this;
-    const family = world.scopes.filter((scope) => this.covers(scope) && !scope.disposed);
+    const family = world.scopes.filter((scope) => this.covers(scope));
+    const subscriptions = world.subscriptions.filter(({ scope }) => this.covers(scope));
     const pending = world.pending.filter(({ scope }) => this.covers(scope));
-    const held = world.held.filter(({ send }) => this.covers(send.scope));
     for (const scope of family) scope.disposed = true;
-    world.held = world.held.filter((each) => !held.includes(each));
     world.suspensions = world.suspensions.filter(({ scope }) => !this.covers(scope));
+    // What an ancestor's suspension holds outlives the scope.
+    const held = world.held.filter(({ send }) => this.covers(send.scope) && !this.holders(send).length);
+    world.held = world.held.filter((each) => !held.includes(each));
 
-    const queued = family
-      .toSorted((a, b) => a.busySince - b.busySince)
-      .flatMap(({ queue }) => queue.splice(0).sort((a, b) => (b.priority ?? 0) - (a.priority ?? 0)));
-    const lost = [...queued, ...held.map(({ send }) => send)];
-    const unheard = lost.filter(
-      ({ scope, message, channel }) => !scope.notify(new Undelivered(message, channel, 'disposed')),
+    const queues = family.flatMap(({ queue }) => queue ?? []).sort((a, b) => a.since - b.since);
+    for (const scope of family) scope.queue = undefined;
+    const lost = new Set([
+      ...pending.filter(({ waiting, leave }) => waiting && !leave).map(({ send }) => send),
+      ...queues.flatMap(({ sends }) => sends.splice(0).sort(byPriority)),
+      ...held.map(({ send }) => send),
+    ]);
+    const unheard = [...lost].filter(
+      ({ scope, message, channel }) =>
+        message instanceof Notice || !scope.notify(new Undelivered(message, channel, 'disposed')),
     );
     if (unheard.length) console.error(`with ${unheard.length} undelivered`);
+
     const reason = new BusDisposedError();
-    for (const call of pending) {
-      if (!call.send.left) call.send.leave?.(reason);
-      call.abortedBy ??= reason;
+    for (const work of pending) {
+      const { leave, waiting, abortedBy, subscription } = work;
+      leave?.(reason);
+      // A handler of a bus that lives on has lost its work, and no sender is told.
+      if (!leave && !waiting && abortedBy === undefined && !subscription.scope.disposed) world.report(work, reason);
+      world.abort(work, reason);
       // Not sooner, since a handler of the notices above may dispose the parent, which aborts these too.
-      world.pending = world.pending.filter((other) => other !== call);
+      world.pending = without(world.pending, work);
     }
-    for (const each of world.subscriptions) if (family.includes(each.scope)) each.active = false;
+    for (const each of subscriptions) world.end(each);
+    for (const scope of family) scope.hasEnded = true;
     world.retained = world.retained.map((send) => (this.covers(send.scope) ? { ...send, broadcast: false } : send));
   }
 }

@@ -1,0 +1,206 @@
+// The half of the reference model that all scopes share: subscriptions, and one handler's turn at one message.
+import { HandlerFailed, NoHandlerError, Notice } from 'tsyringe-event-aggregator';
+
+export const without = <T>(list: T[], item: T) => list.filter((other) => other !== item);
+
+/** Calls `last` through one hook of each middleware, the first outermost. One that gives nothing gives what `next` did. */
+export function through(middleware: any[], hook: 'send' | 'deliver', subject: any, last: () => unknown): unknown {
+  const [first, ...rest] = middleware.filter((each) => each[hook]);
+  if (!first) return last();
+  let given: unknown;
+  const result = first[hook](subject, () => (given = through(rest, hook, subject, last)));
+  if (result === undefined || result === given) return given;
+  if (!(result instanceof Promise) || !/^(request|collect)$/.test(subject.verb)) return result;
+  const unlessCaught = () =>
+    Promise.race([given, undefined]).then(
+      () => given,
+      () => {},
+    );
+  return result.then((reply) => (reply === undefined ? unlessCaught() : reply));
+}
+
+export type Done = (call: any, failed: boolean, value: any) => void;
+
+export class World {
+  subscriptions: any[] = [];
+  middleware: any[] = [];
+  suspensions: any[] = [];
+  held: any[] = [];
+  retained: any[] = [];
+  /** The calls and the send middleware whose promises have not settled. */
+  pending: any[] = [];
+  /** The calls that have begun and not ended. */
+  calls: any[] = [];
+  scopes: any[] = [];
+  clock = 0;
+  /** The call of the handler that is on the stack. */
+  current: any;
+  private readonly owners = new Set<object>();
+
+  constructor(readonly maxDepth: number) {}
+
+  /** Starts a subscription or a middleware. */
+  add(list: any[], item: any) {
+    item.active = !item.signal?.aborted;
+    item.signal?.addEventListener('abort', () => this.end(item));
+    list.push(item);
+    if (item.owner && !this.owners.has(item.owner)) {
+      this.owners.add(item.owner);
+      item.owner.dispose = () => this.disposeOwner(item.owner);
+    }
+    return { unsubscribe: () => this.end(item) };
+  }
+
+  end(subscription: any) {
+    subscription.active = false;
+    for (const call of subscription.waiting ?? []) if (call.waiting) this.abort(call, 'unsubscribed');
+  }
+
+  disposeOwner(owner: object) {
+    for (const each of this.subscriptions) if (each.owner === owner) this.end(each);
+    const disposers = [];
+    for (let call = this.current; call; call = call.send.parent) disposers.push(call);
+    for (const call of this.calls) {
+      if (call.subscription.owner === owner && call.hasContext && !disposers.includes(call)) {
+        this.abort(call, new DOMException('', 'AbortError'));
+      }
+    }
+  }
+
+  abort(call: any, reason: unknown) {
+    if (call.ended) return;
+    call.abortedBy ??= reason;
+    call.wake?.();
+  }
+
+  middlewareOf(scope: any) {
+    const depthOf = (each: any) => this.scopes.filter((other) => other.covers(each.scope)).length;
+    return this.middleware
+      .filter((each) => each.active && each.scope.covers(scope))
+      .sort((a, b) => depthOf(a) - depthOf(b));
+  }
+
+  /** Reports a failure that nobody awaits. */
+  report({ send, name, scope, abortedBy }: any, error: unknown) {
+    if (error === send.parent?.outermost.loop || error === abortedBy) return;
+    if (send.message instanceof Notice) console.error('%s', name, '', error);
+    else scope.notify(new HandlerFailed(send.message, name, error, send), send.parent);
+  }
+
+  /** Gives one handler its turn, and tells `done` of its outcome. */
+  call(send: any, subscription: any, done: Done, after = () => {}) {
+    const call: any = { send, subscription, name: subscription.name, depth: (send.parent?.depth ?? 0) + 1 };
+    call.scope = send.scope.covers(subscription.scope) ? subscription.scope : send.scope;
+    call.outermost = send.parent?.outermost ?? call;
+    call.leave = send.leave;
+    (send.calls ??= []).push(call);
+    this.calls.push(call);
+    const end = (failed: boolean, value: unknown) => {
+      call.ended = true;
+      this.calls = without(this.calls, call);
+      if (call.loop && failed && value !== call.loop) this.report(call, call.loop);
+      else if (call.loop) [failed, value] = [true, call.loop];
+      done(call, failed, value);
+      if (call.hasPlace) this.passPlace(subscription);
+    };
+
+    let result;
+    try {
+      result = this.inside(call, () => this.offer(call));
+    } catch (error) {
+      return end(true, error);
+    }
+    if (!(result instanceof Promise)) return end(false, result);
+    this.pending.push(call);
+    const later = (failed: boolean) => (value: unknown) => {
+      this.pending = without(this.pending, call);
+      end(failed, value);
+      after();
+    };
+    result.then(later(false), later(true));
+  }
+
+  private inside(call: any, action: () => unknown) {
+    const outer = this.current;
+    this.current = call;
+    try {
+      return action();
+    } finally {
+      this.current = outer;
+    }
+  }
+
+  private contextOf(call: any) {
+    const { send, subscription } = call;
+    call.hasContext = true;
+    return {
+      id: send.id,
+      channel: send.channel,
+      stopPropagation: () => (send.stopped = true),
+      signal: {
+        get aborted() {
+          return call.abortedBy !== undefined || subscription.scope.hasEnded;
+        },
+      },
+    };
+  }
+
+  /** The options of a handler, from the outside in: `filter`, `once`, the mailbox, middleware. */
+  private offer(call: any) {
+    const { send, subscription } = call;
+    const counts = !subscription.types.includes(Object);
+    send.heard ||= counts;
+    if (subscription.filter && !subscription.filter(send.message, this.contextOf(call))) return undefined;
+    send.ran ||= counts;
+    if (subscription.once) this.end(subscription);
+    if (!subscription.concurrency) return this.wrap(call);
+
+    const run = () => ((call.hasPlace = true), this.wrap(call));
+    if (!subscription.isBusy) return ((subscription.isBusy = true), run());
+    if (send.verb === 'requestSync') throw new TypeError();
+    (subscription.waiting ??= []).push(call);
+    call.waiting = true;
+    return new Promise((wake) => (call.wake = wake)).then(() => {
+      call.waiting = false;
+      if (this.isWanted(call)) return this.inside(call, run);
+      call.declined = true;
+      if (call.admitted) this.passPlace(subscription);
+    });
+  }
+
+  private passPlace(subscription: any) {
+    for (let next; (next = subscription.waiting?.find((call: any) => !call.hadTurn));) {
+      next.hadTurn = true;
+      if ((next.admitted = this.isWanted(next))) return next.wake();
+    }
+    subscription.isBusy = false;
+  }
+
+  private isWanted({ subscription, abortedBy }: any) {
+    return abortedBy === undefined && (subscription.active || !!subscription.once);
+  }
+
+  private wrap(call: any) {
+    const { send, subscription, name } = call;
+    const { verb, message } = send;
+    const { handler, owner, use = [] } = subscription;
+    const invoke = () => {
+      call.started = true;
+      // A handler of one parameter has no signal to abort.
+      return handler(message, handler.length === 1 ? undefined : this.contextOf(call));
+    };
+    const middleware = [...(message instanceof Notice ? [] : this.middlewareOf(call.scope)), ...use];
+    if (!middleware.some(({ deliver }) => deliver)) return invoke();
+    return through(
+      middleware,
+      'deliver',
+      { verb, message, handler: name, owner, context: this.contextOf(call) },
+      () => {
+        if (this.isWanted(call)) return this.inside(call, invoke);
+        if (call.abortedBy !== undefined) throw call.abortedBy;
+        if (call.started) throw new NoHandlerError();
+        call.declined = true;
+      },
+    );
+  }
+}

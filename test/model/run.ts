@@ -1,0 +1,66 @@
+import fc from 'fast-check';
+import type { EventAggregator } from 'tsyringe-event-aggregator';
+import { turn } from '../support/async.js';
+import { rootOf, scopeOf } from '../support/bus.js';
+import { interpret } from './interpret.js';
+import { PARENTS, programs } from './programs.js';
+import { World } from './reference-world.js';
+import { ReferenceBus } from './reference.js';
+
+const MAX_DEPTH = 3;
+
+export const numRuns = Number(process.env.MODEL_PROGRAMS ?? 1000);
+export const seed = Number(process.env.MODEL_SEED ?? 1);
+/** A time limit for a test that runs that many programs. */
+export const timeLimitMs = 60_000 + numRuns * 20;
+
+function busesOf(containers: boolean) {
+  const scopes: ReturnType<typeof rootOf>[] = [];
+  for (const parent of PARENTS) {
+    if (parent === undefined) scopes.push(rootOf({ maxDepth: MAX_DEPTH }));
+    else if (containers) scopes.push(scopeOf(scopes[parent].container));
+    else scopes.push({ ...scopes[parent], bus: scopes[parent].bus.createScope() });
+  }
+  return scopes.map(({ bus }) => bus);
+}
+
+function modelsOf() {
+  const world = new World(MAX_DEPTH);
+  const models: ReferenceBus[] = [];
+  for (const parent of PARENTS) models.push(new ReferenceBus(world, models[parent!]));
+  return models;
+}
+
+/**
+ * Runs random programs on the bus and on the reference model, and rejects with the smallest on which they differ. Gives
+ * the mean length of their logs. `instrument` gets each root bus first, and may give what to call once it is idle.
+ */
+export async function compareWithModel(instrument?: (root: EventAggregator) => (() => void) | void) {
+  let lines = 0;
+  const property = fc.asyncProperty(programs, async ({ containers, steps }) => {
+    const buses = busesOf(containers);
+    const finish = instrument?.(buses[0]);
+    await turn();
+    const actual = await interpret(steps, buses);
+    const expected = await interpret(steps, modelsOf());
+    if (actual.join('\n') !== expected.join('\n')) expect(actual).toEqual(expected);
+    const { running, queued } = buses[0].inspect();
+    if (running.length || queued) expect({ running, queued }).toEqual({ running: [], queued: 0 });
+    await buses[0].drain({ timeoutMs: 5000 });
+    finish?.();
+    lines += actual.length;
+  });
+
+  const [{ now }, { stackTraceLimit }] = [Date, Error];
+  // The queue pauses by the clock, which would make the order of two programs' steps differ. Not a spy, which would
+  // remember every call. Stacks would take most of the time.
+  Date.now = () => 0;
+  Error.stackTraceLimit = 0;
+  try {
+    await fc.assert(property, { numRuns, seed, includeErrorInReport: true });
+  } finally {
+    Date.now = now;
+    Error.stackTraceLimit = stackTraceLimit;
+  }
+  return lines / numRuns;
+}
