@@ -89,16 +89,19 @@ describe.each(['its signal', 'unregister'])('a class that is unlisted by %s', (h
     expect(log).toEqual([]);
   });
 
-  test('is collected', async () => {
+  test('lets go of its instance', async () => {
     const root = rootOf();
-    const Class = dropped(() => {
+    const instance = dropped(() => {
       const Plugin = load(root.bus, [], 1);
       const unlist = listed(root, Plugin);
+      let built!: object;
+      const spy = root.bus.use({ deliver: ({ owner }, next) => ((built = owner!), next()) });
       root.bus.publish(new Ping());
+      spy.unsubscribe();
       unlist();
-      return Plugin;
+      return built;
     });
-    await expectCollected(Class);
+    await expectCollected(instance);
     expect(root.bus.hasSubscribers(Ping)).toBe(false);
   });
 });

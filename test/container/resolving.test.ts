@@ -81,7 +81,7 @@ describe('registerEventAggregator', () => {
 
   test('refuses what is no container, and unknown options', () => {
     for (const value of [undefined, { resolve() {} }]) {
-      expect(() => registerEventAggregator(value as any)).toThrow('pass a container of tsyringe 4.10');
+      expect(() => registerEventAggregator(value as any)).toThrow('pass a container of tsyringe 4.8 to 4.10');
     }
     expect(() => rootOf({ subscriber: [] } as any)).toThrow('registerEventAggregator() has no option "subscriber"');
     expect(() => rootOf({ subscribers: View } as any)).toThrow('an array of classes or tokens');

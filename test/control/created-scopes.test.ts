@@ -1,3 +1,4 @@
+import 'reflect-metadata';
 import { Lifecycle } from 'tsyringe';
 import {
   BusDisposedError,

@@ -52,7 +52,7 @@ describe.each(allVerbs)('%s', (verb, Type, reply) => {
     const { bus, log } = setUp();
     const [scope, sibling] = [bus.createScope(), bus.createScope()];
     let picked: EventAggregator | undefined = scope;
-    const pick = () => picked;
+    const pick = () => picked && [picked];
     for (const each of [bus, scope]) redirectSends(each, pick);
     listen(bus, Type, () => 7);
     scope.use(logging(log, 'scope'));
@@ -74,7 +74,7 @@ test("a redirected send reaches the scope's handlers, and is held by its suspens
   const scope = bus.createScope();
   const pings = heard(scope, Ping);
   bus.publish(new Ping(0));
-  redirectSends(bus, () => scope);
+  redirectSends(bus, () => [scope]);
   const { resume } = scope.suspend();
   bus.publish(new Ping(1));
   expect(pings).toEqual([]);
@@ -87,7 +87,7 @@ test('a redirected enqueue stays on the queue of the bus that was called', async
   const scope = bus.createScope();
   const gate = deferred();
   let picked: EventAggregator | undefined;
-  redirectSends(bus, () => picked);
+  redirectSends(bus, () => picked && [picked]);
   bus.subscribe(Ping, () => gate.promise);
   scope.subscribe(Ping, ({ n }) => log.push(n), { priority: 1 });
   bus.enqueue(new Ping(1));

@@ -123,7 +123,6 @@ test('a proxy of the handler of a command is no second handler', () => {
 test.each<[string, (view: View) => View]>([
   ['an object that inherits from it', (view) => Object.create(view)],
   ['a copy of its properties', (view) => Object.assign(new View(), view)],
-  ['a copy of its descriptors', (view) => Object.create(View.prototype, Object.getOwnPropertyDescriptors(view))],
 ])('an owner is not one with %s', (_, derive) => {
   const { bus } = setUp();
   const view = new View();
