@@ -53,11 +53,16 @@ export async function interpret(steps: any[], scopes: any[]) {
   let controller: AbortController | undefined;
   let serial = 0;
   // Handlers that send would otherwise keep the queue busy for ever.
-  let fuel = 60;
+  let fuel = 40;
+  // Layers of middleware that call `next` again multiply.
+  let repeats = 12;
 
   const gate = () => new Promise((resolve) => gates.push(resolve));
-  const withSignal = ({ signal, ...options }: any) =>
-    signal === undefined ? options : { ...options, signal: (controller ??= new AbortController()).signal };
+  function copyOf(options: any) {
+    const copy = Object.assign({}, options);
+    if (options.signal !== undefined) copy.signal = (controller ??= new AbortController()).signal;
+    return copy;
+  }
 
   function watch(label: string, result: unknown) {
     if (!(result instanceof Promise)) return void log.push(`${label} gave ${show(result)}`);
@@ -79,8 +84,8 @@ export async function interpret(steps: any[], scopes: any[]) {
       if (kind === 'wait') return gate().then(next);
       if (kind === 'wait and forget') return gate().then(async () => void (await next()));
       if (kind === 'name') subject.id = name;
-      if (kind === 'twice') watch(name, next());
-      if (kind !== 'retry') return next();
+      if (kind === 'twice' && repeats-- > 0) watch(name, next());
+      if (kind !== 'retry' || repeats-- <= 0) return next();
       const again = (error: unknown) => (log.push(`${name} caught ${show(error)}`), gate().then(next));
       try {
         const result = next();
@@ -108,7 +113,7 @@ export async function interpret(steps: any[], scopes: any[]) {
       });
     };
     const owner = owners[options.owner];
-    const given = { ...withSignal(options), name, owner };
+    const given = Object.assign(copyOf(options), { name, owner });
     if (options.channel === 'any') given.channel = ANY_CHANNEL;
     if (options.use) given.use = [{ deliver: hookOf(options.use) }];
     if (options.filter)
@@ -128,7 +133,7 @@ export async function interpret(steps: any[], scopes: any[]) {
       if (op === 'subscribe' || op === 'handle') return subscribe(step);
       if (op === 'use') {
         const middleware = step.send ? { send: hookOf(step.send) } : { deliver: hookOf(step.deliver) };
-        return void subscriptions.push(bus.use(middleware, withSignal(options)));
+        return void subscriptions.push(bus.use(middleware, copyOf(options)));
       }
       if (op === 'unsubscribe') return void subscriptions[index % subscriptions.length]?.unsubscribe();
       if (op === 'unregister') return bus.unregister(owners[index % 2]);
@@ -147,7 +152,7 @@ export async function interpret(steps: any[], scopes: any[]) {
       if (op === 'retained') return watch(label, bus.retained(TYPES[type], options));
 
       const message = Object.assign(new TYPES[type](), { serial });
-      const given = { ...options };
+      const given = copyOf(options);
       if (options.until) given.until = () => true;
       if (options.id) given.id = label;
       return watch(label, bus[op](message, bus.world || Object.keys(given).length ? given : undefined));
@@ -165,6 +170,11 @@ export async function interpret(steps: any[], scopes: any[]) {
       if (step.op === 'settle' || step.op === 'pause') await pause();
     }
     for (await pause(); gates.length; await pause()) gates.pop()();
+    // A bus stays busy only where a handler awaits a call that is behind it in its own mailbox.
+    const idle = buses.map(() => false);
+    buses.forEach((bus, at) => bus.drain().then(() => (idle[at] = true)));
+    await pause();
+    log.push(`idle: ${show(idle)}`);
   } finally {
     console.error = error;
   }

@@ -5,6 +5,8 @@ import fc from 'fast-check';
 export const PARENTS = [undefined, 0, 1, 0];
 
 const pick = <T>(...values: T[]) => fc.constantFrom(...values);
+/** Objects without a prototype are slow to read. */
+const record = <T>(model: { [K in keyof T]: fc.Arbitrary<T[K]> }) => fc.record(model, { noNullPrototype: true });
 const scope = pick(0, 0, 0, 1, 1, 2, 3);
 const index = fc.nat(7);
 /** Mostly none, so that the plain publish gets its share. */
@@ -30,11 +32,11 @@ const HANDLE = {
 const event = pick('A', 'B', 'B', 'C');
 const command = pick('Do', 'DoMore');
 const send = (op: string, type: fc.Arbitrary<string>, each: Record<string, unknown[]>) =>
-  fc.record({ op: pick(op), scope, type, options: options(each) });
+  record({ op: pick(op), scope, type, options: options(each) });
 
 const middleware = fc.oneof(
-  fc.record({ op: pick('use'), scope, send: pick(...HOOKS, 'name', 'twice'), options: options({ signal: [0] }) }),
-  fc.record({ op: pick('use'), scope, deliver: pick(...DELIVER_HOOKS), options: options({ signal: [0] }) }),
+  record({ op: pick('use'), scope, send: pick(...HOOKS, 'name', 'twice'), options: options({ signal: [0] }) }),
+  record({ op: pick('use'), scope, deliver: pick(...DELIVER_HOOKS), options: options({ signal: [0] }) }),
 );
 
 function operation(depth: number): fc.Arbitrary<any> {
@@ -46,17 +48,17 @@ function operation(depth: number): fc.Arbitrary<any> {
     [1, send('requestSync', command, { channel: ['x'] })],
     [2, send('collect', pick('Vote'), { ...FAN_OUT, until: [true] })],
     [1, send('retained', event, { channel: ['x'] })],
-    [2, fc.record({ op: pick('unsubscribe'), index })],
-    [1, fc.record({ op: pick('abort', 'unregister', 'disposeOwner', 'disposeOwner'), scope, index })],
+    [2, record({ op: pick('unsubscribe'), index })],
+    [1, record({ op: pick('abort', 'unregister', 'disposeOwner', 'disposeOwner'), scope, index })],
     [1, middleware],
-    [1, fc.record({ op: pick('suspend'), scope, options: options({ only: ['A', 'C'], drop: [true] }) })],
-    [2, fc.record({ op: pick('resume', 'resume', 'discard'), index })],
-    [1, fc.record({ op: pick('dispose', 'dispose', 'createScope'), scope: pick(0, 1, 1, 2, 2, 3), index })],
+    [1, record({ op: pick('suspend'), scope, options: options({ only: ['A', 'C'], drop: [true] }) })],
+    [2, record({ op: pick('resume', 'resume', 'discard'), index })],
+    [1, record({ op: pick('dispose', 'dispose', 'createScope'), scope: pick(0, 1, 1, 2, 2, 3), index })],
     [
       depth ? 2 : 6,
       depth
-        ? fc.record({ op: pick('stop', 'stop', 'stopKept'), index })
-        : fc.record({ op: pick('settle', 'settle', 'pause'), index }),
+        ? record({ op: pick('stop', 'stop', 'stopKept'), index })
+        : record({ op: pick('settle', 'settle', 'pause'), index }),
     ],
   ];
   if (depth < 2) weighted.push([depth ? 2 : 6, subscription(depth)]);
@@ -89,12 +91,12 @@ function subscription(depth: number) {
   );
   const listening = options({ ...HANDLE, priority: [1, -1], once: [true], filter: ['odd', 'throw'] });
   return fc.oneof(
-    { weight: 4, arbitrary: fc.record({ op: pick('subscribe'), type: listened, options: listening, ...behaviour }) },
-    { weight: 1, arbitrary: fc.record({ op: pick('handle'), type: command, options: options(HANDLE), ...behaviour }) },
+    { weight: 4, arbitrary: record({ op: pick('subscribe'), type: listened, options: listening, ...behaviour }) },
+    { weight: 1, arbitrary: record({ op: pick('handle'), type: command, options: options(HANDLE), ...behaviour }) },
   );
 }
 
-export const programs = fc.record({
+export const programs = record({
   /** Whether the scopes that it starts with have containers, or are made by `createScope`. */
   containers: fc.boolean(),
   steps: fc

@@ -35,19 +35,16 @@ export class World {
   clock = 0;
   /** The call of the handler that is on the stack. */
   current: any;
-  private readonly owners = new Set<object>();
 
   constructor(readonly maxDepth: number) {}
 
   /** Starts a subscription or a middleware. */
   add(list: any[], item: any) {
     item.active = !item.signal?.aborted;
-    item.signal?.addEventListener('abort', () => this.end(item));
     list.push(item);
-    if (item.owner && !this.owners.has(item.owner)) {
-      this.owners.add(item.owner);
-      item.owner.dispose = () => this.disposeOwner(item.owner);
-    }
+    const { signal, owner } = item;
+    if (signal) signal.onabort = () => this.endAll((each) => each.signal === signal);
+    if (owner) owner.dispose = () => this.disposeOwner(owner);
     return { unsubscribe: () => this.end(item) };
   }
 
@@ -56,8 +53,12 @@ export class World {
     for (const call of subscription.waiting ?? []) if (call.waiting) this.abort(call, 'unsubscribed');
   }
 
+  endAll(matches: (each: any) => boolean) {
+    for (const each of [...this.subscriptions, ...this.middleware].filter(matches)) this.end(each);
+  }
+
   disposeOwner(owner: object) {
-    for (const each of this.subscriptions) if (each.owner === owner) this.end(each);
+    this.endAll((each) => each.owner === owner);
     const disposers = [];
     for (let call = this.current; call; call = call.send.parent) disposers.push(call);
     for (const call of this.calls) {
@@ -149,6 +150,7 @@ export class World {
   private offer(call: any) {
     const { send, subscription } = call;
     const counts = !subscription.types.includes(Object);
+    call.hasContext = !!(subscription.once ?? subscription.concurrency) || subscription.types.length > 1;
     send.heard ||= counts;
     if (subscription.filter && !subscription.filter(send.message, this.contextOf(call))) return undefined;
     send.ran ||= counts;

@@ -1,4 +1,5 @@
 // The rules of delivery again, as the simplest code that could be right: plain arrays, no caches, no fast paths.
+// `Object.assign` stands in for a spread, which is slow when its objects differ in shape.
 import {
   ANY_CHANNEL,
   BusDisposedError,
@@ -51,7 +52,10 @@ export class ReferenceBus {
 
   subscribe(types: any, handler: any, options: any) {
     this.assertOpen();
-    return this.world.add(this.world.subscriptions, { ...options, types: [types].flat(), handler, scope: this });
+    return this.world.add(
+      this.world.subscriptions,
+      Object.assign({ types: [types].flat(), handler, scope: this }, options),
+    );
   }
 
   handle(type: any, handler: any, options: any) {
@@ -67,8 +71,7 @@ export class ReferenceBus {
   }
 
   unregister(owner: object) {
-    for (const each of this.world.subscriptions)
-      if (each.owner === owner && this.covers(each.scope)) this.world.end(each);
+    this.world.endAll((each) => each.owner === owner && this.covers(each.scope));
   }
 
   use(middleware: any, options: any) {
@@ -107,7 +110,7 @@ export class ReferenceBus {
   }
 
   begin(verb: string, message: object, options: any) {
-    const send = { ...options, verb, message, scope: this, parent: this.world.current };
+    const send = Object.assign({ verb, message, scope: this, parent: this.world.current }, options);
     this.check(send.parent);
     return send;
   }
@@ -116,7 +119,7 @@ export class ReferenceBus {
   throughMiddleware(send: any, act: (send: any) => unknown) {
     return through(this.world.middlewareOf(this), 'send', send, () => {
       this.check(send.parent);
-      return act({ ...send });
+      return act(Object.assign({}, send));
     });
   }
 
@@ -271,8 +274,7 @@ export class ReferenceBus {
       const attempts: any[] = [];
       outer.onLeave = (reason: unknown) => attempts.forEach(({ leave }) => leave(reason));
       const result = this.throughMiddleware(send, (each) => (attempts.push(each), this.promised(each, act)));
-      const work = { scope: this, leave: outer.leave };
-      world.pending.push(work);
+      world.pending.push({ scope: this, leave: outer.leave, sender: outer });
       Promise.resolve(result).then(
         (value) => settle(false, value === undefined && verb === 'collect' ? [] : value),
         (error) => (outer.left ? error !== outer.reason && this.reportMiddleware(send, error) : settle(true, error)),
@@ -353,6 +355,14 @@ export class ReferenceBus {
     if (!(reply instanceof Promise)) return reply;
     reply.catch((error) => this.reportMiddleware(begun, error));
     throw new TypeError();
+  }
+
+  /** Says only whether the bus is idle now. */
+  drain() {
+    const isBusy =
+      this.world.pending.some((work) => this.covers(work.scope) && !work.sender?.left) ||
+      this.world.scopes.some((scope) => this.covers(scope) && scope.queue);
+    return new Promise<void>((resolve) => isBusy || resolve());
   }
 
   dispose() {
