@@ -14,6 +14,9 @@ export const seed = Number(process.env.MODEL_SEED ?? 1);
 /** A time limit for a test that runs that many programs. */
 export const timeLimitMs = 60_000 + numRuns * 20;
 
+/** The hooks of the middleware that an instrument adds. The model gets the same, since they shift microtasks. */
+type Hooks = { send?: boolean; deliver?: boolean };
+
 function busesOf(containers: boolean) {
   const scopes: ReturnType<typeof rootOf>[] = [];
   for (const parent of PARENTS) {
@@ -24,10 +27,12 @@ function busesOf(containers: boolean) {
   return scopes.map(({ bus }) => bus);
 }
 
-function modelsOf() {
+function modelsOf({ send, deliver }: Hooks) {
   const world = new World(MAX_DEPTH);
   const models: ReferenceBus[] = [];
   for (const parent of PARENTS) models.push(new ReferenceBus(world, models[parent!]));
+  const pass = (_: unknown, next: () => unknown) => next();
+  models[0].use({ send: send && pass, deliver: deliver && pass }, {});
   return models;
 }
 
@@ -35,14 +40,14 @@ function modelsOf() {
  * Runs random programs on the bus and on the reference model, and rejects with the smallest on which they differ. Gives
  * the mean length of their logs. `instrument` gets each root bus first, and may give what to call after the program.
  */
-export async function compareWithModel(instrument?: (root: EventAggregator) => (() => void) | void) {
+export async function compareWithModel(instrument?: (root: EventAggregator) => (() => void) | void, hooks: Hooks = {}) {
   let lines = 0;
   const property = fc.asyncProperty(programs, async ({ containers, steps }) => {
     const buses = busesOf(containers);
     const finish = instrument?.(buses[0]);
     await turn();
     const actual = await interpret(steps, buses);
-    const expected = await interpret(steps, modelsOf());
+    const expected = await interpret(steps, modelsOf(hooks));
     if (actual.join('\n') !== expected.join('\n')) expect(actual).toEqual(expected);
     finish?.();
     lines += actual.length;
