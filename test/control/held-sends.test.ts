@@ -168,3 +168,17 @@ test('a suspended bus still refuses a required event at the call, and a disposed
   scope.dispose();
   expect(() => scope.publish(new Ping())).toThrow(BusDisposedError);
 });
+
+test('the queue of a disposed scope delivers each event that an ancestor held, one at a time', async () => {
+  const { bus, log } = setUp();
+  bus.subscribe(Ping, async ({ n }) => (log.push(n), await turn(), log.push(-n)));
+  heard(bus, Undelivered);
+  const scope = bus.createScope();
+  scope.enqueue(new Ping(1));
+  const { resume } = bus.suspend();
+  for (const n of [2, 3]) scope.enqueue(new Ping(n));
+  scope.dispose();
+  resume();
+  await bus.drain();
+  expect(log).toEqual([2, -2, 3, -3]);
+});

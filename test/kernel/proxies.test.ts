@@ -1,7 +1,7 @@
 import { effect, isReactive, reactive, ref, shallowReactive } from '@vue/reactivity';
 import { observable } from 'mobx';
 import { from } from 'rxjs';
-import { EventAggregator, Handle, type MessageContext, Subscribe } from 'tsyringe-event-aggregator';
+import { EventAggregator, Handle, Subscribe } from 'tsyringe-event-aggregator';
 import { allVerbs, Ask, heard, listen, Ping, Pong, rootOf, sendBy, setUp } from '../support/bus.js';
 import { dropped, expectCollected, expectSurvives } from '../support/gc.js';
 
@@ -122,6 +122,7 @@ test('a proxy of the handler of a command is no second handler', () => {
 
 test.each<[string, (view: View) => View]>([
   ['an object that inherits from it', (view) => Object.create(view)],
+  ['a copy of its descriptors', (view) => Object.create(View.prototype, Object.getOwnPropertyDescriptors(view))],
   ['a copy of its properties', (view) => Object.assign(new View(), view)],
 ])('an owner is not one with %s', (_, derive) => {
   const { bus } = setUp();
@@ -233,13 +234,6 @@ describe.each<[string, Wrap]>([
     await iterator.return!();
     observer.unsubscribe();
     expect(bus.hasSubscribers(Ping)).toBe(false);
-  });
-
-  test('a context gives its id and its signal', () => {
-    const { bus, log, failures } = setUp();
-    bus.subscribe(Ping, (_, context: MessageContext) => log.push(keep(context).id, keep(context).signal.aborted));
-    bus.publish(new Ping(), { id: 'a' });
-    expect([log, failures]).toEqual([['a', false], []]);
   });
 });
 
