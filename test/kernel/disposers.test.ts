@@ -42,6 +42,7 @@ describe('a disposer that the owner gets after it has subscribed', () => {
   ])('as an arrow property of a subclass, whose base class registers it and %s', (_, Root: any) => {
     test.each(['a turn', 'a message'])('is noticed after %s', async (wait) => {
       const { bus, log } = setUp();
+      const printed = warnings();
       class Base extends Root {
         constructor() {
           super();
@@ -60,6 +61,8 @@ describe('a disposer that the owner gets after it has subscribed', () => {
       view.dispose();
       bus.publish(new Ping(1));
       expect([log, bus.isRegistered(view)]).toEqual([['disposed'], false]);
+      // A call before then would have been missed.
+      expect(printed).toEqual([expect.stringContaining("View's dispose")]);
     });
   });
 });

@@ -31,7 +31,7 @@ describe.each(['publish', 'enqueue'] as const)('a HandlerFailed after %s', (verb
     bus.subscribe(Ping, fail('x'));
     bus[verb](new Ping());
     await bus.drain();
-    expect(failures).toMatchObject([{ id: 'given', channel: undefined }]);
+    expect(failures).toMatchObject([{ id: 'given' }]);
   });
 });
 

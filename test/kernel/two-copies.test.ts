@@ -1,6 +1,6 @@
 import { ANY_CHANNEL, EventAggregator, registerEventAggregator, Subscribe } from 'tsyringe-event-aggregator';
 import { report } from '../../src/internal.js';
-import { heard, loadAnotherCopy, newContainer, Ping, Pong, rootOf, setUp } from '../support/bus.js';
+import { heard, loadAnotherCopy, newContainer, Ping, Pong, rootOf, setUp, warnings } from '../support/bus.js';
 
 function library() {
   const other = loadAnotherCopy();
@@ -59,6 +59,8 @@ test('ANY_CHANNEL is the same in two copies', () => {
 
 test('two copies that never meet work side by side, with one event class and one owner', () => {
   const buses = [setUp().bus, new (loadAnotherCopy().EventAggregator)()];
+  // Each copy wraps the disposer, and the first takes the second's wrapper for a late one.
+  warnings();
   const owner = { dispose() {} };
   const pings = buses.map((bus) => heard(bus, Ping, { owner }));
   for (const n of [0, 1, 0]) buses[n].publish(new Ping(n));
