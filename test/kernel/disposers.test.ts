@@ -61,8 +61,8 @@ describe('a disposer that the owner gets after it has subscribed', () => {
       view.dispose();
       bus.publish(new Ping(1));
       expect([log, bus.isRegistered(view)]).toEqual([['disposed'], false]);
-      // A call before then would have been missed.
-      expect(printed).toEqual([expect.stringContaining("View's dispose")]);
+      // With no disposer to watch at first, a call before then would have been missed.
+      expect(printed).toEqual('dispose' in Root.prototype ? [] : [expect.stringContaining("View's dispose")]);
     });
   });
 });
