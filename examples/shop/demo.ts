@@ -1,11 +1,14 @@
 // A tour of the shop, as a client sees it.
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import { setFlagsFromString } from 'node:v8';
-import { runInNewContext } from 'node:vm';
+import { setTimeout as delay } from 'node:timers/promises';
 import { container, injectable } from 'tsyringe';
-import { type EventAggregator, Subscribe, SubscriberCollected } from 'tsyringe-event-aggregator';
+import { type EventAggregator, Subscribe } from 'tsyringe-event-aggregator';
 import type { Shop } from './app.js';
 import { OrderPlaced } from './messages.js';
+
+/** Asks the dashboards to draw, and counts those that did. */
+class Frame {
+  drawn = 0;
+}
 
 /** A view. It is not listed: it subscribes when it is resolved, and hears for as long as it lives. */
 @injectable()
@@ -15,6 +18,11 @@ class Dashboard {
   @Subscribe(OrderPlaced)
   count({ quantity }: OrderPlaced): void {
     this.sold += quantity;
+  }
+
+  @Subscribe(Frame)
+  draw(frame: Frame): void {
+    frame.drawn++;
   }
 }
 
@@ -33,16 +41,30 @@ export async function runDemo(shop: Shop): Promise<void> {
 
   heading('A malformed request reaches no handler');
   await order(shop, 'eve', '{"sku":"tea","quantity":"lots"}');
+}
 
-  heading('A dashboard is opened, and hears the next order');
-  const views = new Set([container.resolve(Dashboard)]);
+export async function dropDashboards(shop: Shop): Promise<void> {
+  const { bus } = shop;
+  heading('1,000 dashboards are opened, and get 60 events a second');
+  const dashboards = Array.from({ length: 1000 }, () => container.resolve(Dashboard));
+  for (let frames = 0; frames < 30; frames++) await nextFrame(bus);
+  console.log(`  ${await nextFrame(bus)} hear.`);
+
+  heading('All but one are dropped without unsubscribing, and the events go on');
+  dashboards.length = 1;
+  const dropped = performance.now();
+  while ((await nextFrame(bus)) > dashboards.length);
+  const seconds = ((performance.now() - dropped) / 1000).toFixed(1);
+  console.log(`  After ${seconds} s, with reclaim, only ${await nextFrame(bus)} hears.`);
   await order(shop, 'ada', '{"sku":"tea","quantity":3}');
-  views.forEach(({ sold }) => console.log(`  The dashboard shows ${sold} sold.`));
+  console.log(`  The dashboard that was kept shows ${dashboards[0].sold} sold.`);
+}
 
-  heading('The dashboard is dropped, and never unsubscribes');
-  views.clear();
-  console.log(`  The garbage collector ended ${await collectSubscriber(shop.bus)}.`);
-  await order(shop, 'ada', '{"sku":"tea","quantity":1}');
+async function nextFrame(bus: EventAggregator): Promise<number> {
+  await delay(1000 / 60);
+  const frame = new Frame();
+  bus.publish(frame);
+  return frame.drawn;
 }
 
 function heading(text: string): void {
@@ -54,18 +76,4 @@ async function order({ url, bus }: Shop, user: string, body: string): Promise<vo
   const response = await fetch(`${url}/orders`, { method: 'POST', headers: { 'x-user': user }, body });
   console.log(`  ${response.status} ${(await response.text()).trim()}`);
   await bus.drain();
-}
-
-/** Runs the collector, which an application would leave to itself, until it takes a subscriber. */
-async function collectSubscriber(bus: EventAggregator): Promise<string> {
-  setFlagsFromString('--expose-gc');
-  const gc = runInNewContext('gc') as () => void;
-  let collected: string | undefined;
-  bus.subscribe(SubscriberCollected, ({ handler }) => (collected = handler), { once: true });
-  for (let round = 0; round < 100; round++) {
-    gc();
-    await nextTurn();
-    if (collected) return collected;
-  }
-  throw new Error('No subscriber was collected: something still refers to the dashboard.');
 }

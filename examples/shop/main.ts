@@ -1,7 +1,7 @@
 import 'reflect-metadata';
 import { parseArgs } from 'node:util';
 import { startShop } from './app.js';
-import { runDemo } from './demo.js';
+import { dropDashboards, runDemo } from './demo.js';
 import { printFlow } from './print-flow.js';
 
 const USAGE = `Usage: npm start -- [--serve] [--port N]
@@ -14,7 +14,7 @@ async function main(): Promise<void> {
   if (!options) return;
 
   const shop = await startShop(options.port);
-  shop.bus.use(printFlow);
+  const printing = shop.bus.use(printFlow);
   // Caught before the address is printed, so that no client can be served by a shop that would not drain.
   const signal = options.serve ? nextSignal() : undefined;
   console.log(`The shop is at ${shop.url}`);
@@ -24,6 +24,8 @@ async function main(): Promise<void> {
       console.log(`\n${await signal}: finishing the work in hand.`);
     } else {
       await runDemo(shop);
+      printing.unsubscribe();
+      await dropDashboards(shop);
     }
   } finally {
     await shop.stop();

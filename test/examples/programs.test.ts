@@ -3,13 +3,12 @@ import { runNode, startNode } from '../support/process.js';
 
 const example = (name: string) => `build/examples/${name}/main.js`;
 
-test('the shop shows a reply, a veto, a harmless failure and a collected subscriber, and exits', async () => {
+test('the shop shows a reply, a veto, a harmless failure and dropped views that fall silent, and exits', async () => {
   const { status, stdout, stderr } = await runNode(example('shop'));
   expect([status, stderr]).toEqual([0, '']);
   expect(stdout).toMatch(
-    /201 .*"totalCents":900[^]*409 [^]*402 [^]*Mail\.confirm failed[^]*audit: OrderPlaced order-4[^]*400 [^]*ended Dashboard\.count/,
+    /201 .*"totalCents":900[^]*409 [^]*402 [^]*Mail\.confirm failed[^]*audit: OrderPlaced order-4[^]*400 [^]*1000 hear[^]*only 1 hears[^]*shows 3 sold/,
   );
-  expect(stdout.split('ended Dashboard.count')[1]).not.toContain('Dashboard');
 });
 
 test.each(['SIGINT', 'SIGTERM'] as const)('the shop stays up with --serve, and drains at %s', async (signal) => {

@@ -41,7 +41,11 @@ test('no module imports another', () => {
   const imports = readdirSync(folder).flatMap((file) =>
     readFileSync(join(folder, file), 'utf8').match(/from '\.[^']*'/g)!,
   );
-  expect([...new Set(imports)].sort()).toEqual(["from '../delay.js'", "from '../messages.js'", "from '../request-scope.js'"]);
+  expect([...new Set(imports)].sort()).toEqual([
+    "from '../delay.js'",
+    "from '../messages.js'",
+    "from '../request-scope.js'",
+  ]);
 });
 
 test.each([
@@ -107,6 +111,8 @@ test('the static map agrees with inspect(), and with the sends of a real run', a
   await Promise.all([order('tea', 1), order('cup', 50), call('GET', '/stock')]);
   await shop.bus.drain();
   stop();
-  const sent = messages.filter(({ senders }: any) => senders.length).map(({ name }: any) => name);
+  const sent = messages
+    .filter(({ senders }: any) => senders.some(({ file }: any) => !file.endsWith('demo.ts')))
+    .map(({ name }: any) => name);
   expect([sent, problems]).toEqual([[...new Set(all.map((message) => message.constructor.name))].sort(), []]);
 });
