@@ -124,11 +124,16 @@ test('SWC runs everything', async () => {
 });
 
 test.each([
-  ['jest', '--preset=ts-jest'],
-  ['vitest', 'run', '--globals'],
+  ['jest', '--preset=ts-jest', 'runner'],
+  ['vitest', 'run', '--globals', 'runner'],
 ])('%s runs a test with the helpers', async (...command) => {
   const { status, stdout, stderr } = await project.run('npx', ...command);
   expect([status, stdout + stderr]).toEqual([0, expect.stringMatching(/Tests:? +1 passed/)]);
+});
+
+test("the queue and drain work under Vitest's fake timers, installed before or after the import", async () => {
+  const { status, stdout, stderr } = await project.run('npx', 'vitest', 'run', 'fake-timers');
+  expect([status, stdout + stderr]).toEqual([0, expect.stringMatching(/Tests +4 passed/)]);
 });
 
 const newest = process.env.NEWEST_NODE;
