@@ -44,7 +44,7 @@ describe.each<[string, (handles: Handles) => void]>([
   ['its signal', ({ controller }) => controller.abort()],
   ['unregister', ({ bus, owner }) => bus.unregister(owner)],
   ["its owner's disposal", ({ owner }) => owner.dispose()],
-])('when a subscription ends by %s', (_, end) => {
+])('when a subscription ends by %s', (how, end) => {
   test('a request that waits behind a hung call gets a NoHandlerError at once', async () => {
     const setup = subscribed(Ask, never, { concurrency: 1 });
     const [first, ...waiting] = [0, 1, 2].map((n) => setup.bus.request(new Ask(n)));
@@ -103,7 +103,8 @@ describe.each<[string, (handles: Handles) => void]>([
     await turn();
     end(setup);
     gate.resolve();
-    if (sent) expect(await sent).toBeInstanceOf(NoHandlerError);
+    // The call was running, so a disposal has aborted it.
+    if (sent) expect((await sent).name).toBe(how === "its owner's disposal" ? 'AbortError' : 'NoHandlerError');
     await setup.bus.drain();
     expect(setup.log).toEqual([0]);
   });
