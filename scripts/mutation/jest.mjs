@@ -1,5 +1,5 @@
 // As much of jest as the kernel's tests use: its globals, and a registry of modules.
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
 import { compileFunction } from 'node:vm';
@@ -18,6 +18,19 @@ const compileModule = (path, code) => compileFunction(code, ['exports', 'require
 /** Stryker's switches and counters make code many times slower, so a mutant's run has constants in their place. */
 const fixSwitches = (code, mutantId) =>
   code.replace(/stryMutAct_\w+\("(\d+)"\)/g, (_, id) => String(id === mutantId)).replace(/stryCov_\w+\("[^)]*\)/g, '0');
+
+// Some tests compile their own source. The dry run keeps the results, so that no later run has the compiler on its heap.
+const TRANSPILED = 'mutation-transpiled.json';
+const transpiled = existsSync(TRANSPILED) ? JSON.parse(readFileSync(TRANSPILED, 'utf8')) : {};
+const typescript = {
+  ScriptTarget: { ES2022: 'es2022' },
+  transpileModule(...args) {
+    const key = JSON.stringify(args);
+    transpiled[key] ??= { outputText: require('typescript').transpileModule(...args).outputText };
+    return transpiled[key];
+  },
+};
+export const saveTranspiled = () => writeFileSync(TRANSPILED, JSON.stringify(transpiled));
 
 const unmutated = new Map();
 
@@ -86,6 +99,7 @@ export function createLoader(mutant) {
   const requireFrom = (folder) => (name) => {
     const entry = /^tsyringe-event-aggregator(\/.+)?$/.exec(name);
     if (entry) return load(resolve(`src${entry[1] ?? ''}/index.js`));
+    if (name === 'typescript') return typescript;
     return name.startsWith('.') ? load(resolve(folder, name)) : require(name);
   };
 

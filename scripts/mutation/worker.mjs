@@ -1,8 +1,10 @@
 // The thread in which tests run. It has a small heap of its own, and can be ended in the middle of an endless loop.
 import { parentPort, workerData as progress } from 'node:worker_threads';
-import { createLoader, restoreGlobals } from './jest.mjs';
+import { createLoader, restoreGlobals, saveTranspiled } from './jest.mjs';
 
 const { setImmediate } = globalThis;
+// A mutant that many random programs miss is seldom found by more.
+process.env.MODEL_PROGRAMS ??= '300';
 const stryker = (globalThis.__stryker__ = {});
 const { cpuUsage } = process;
 const cpuMs = () => (cpuUsage().user + cpuUsage().system) / 1000;
@@ -50,6 +52,7 @@ async function dryRun({ files }) {
     test.timeSpentMs = cpuMs() - started;
   }
   stryker.currentTestId = undefined;
+  saveTranspiled();
   return { tests, mutantCoverage: stryker.mutantCoverage };
 }
 

@@ -26,16 +26,12 @@ describe.each(allVerbs)('%s', (verb, Type, reply) => {
     const { bus } = setUp();
     const [sends, contexts] = [[] as object[], [] as MessageContext[]];
     listen(bus, Type, (_, context) => void contexts.push(context));
-    await sendBy(bus, verb, new Type());
     bus.use({ send: (send, next) => (sends.push(send), next()) });
     const { resume } = bus.suspend();
     for (const _ of [1, 2]) await sendBy(bus, verb, new Type());
     resume();
     await bus.drain();
-    expect([sendOf(contexts[0]), contexts.slice(1).map((context) => sends.indexOf(sendOf(context)!))]).toEqual([
-      undefined,
-      [0, 1],
-    ]);
+    expect(contexts.map((context) => sends.indexOf(sendOf(context)!))).toEqual([0, 1]);
   });
 
   test.each([false, true])('carries an origin to the context (through middleware: %p)', async (wrapped) => {

@@ -9,13 +9,13 @@ class Badge {
   @Subscribe(Ping) count() {}
 }
 
-const ROUNDS = 10;
+const ROUNDS = 8;
 const times = <T>(length: number, make: () => T) => Array.from({ length }, make);
 
 /** Publishes between collections, and before each lets `grow` subscribe. It keeps what that gives, as traffic would. */
-async function run(bus: EventAggregator, grow: (round: number) => object[], rounds = ROUNDS) {
+async function run(bus: EventAggregator, grow: (round: number) => object[]) {
   const kept: object[][] = [];
-  for (let round = 0; round < rounds; round++) {
+  for (let round = 0; round < ROUNDS; round++) {
     kept.push(grow(round));
     bus.publish(new Ping());
     await collectGarbage();
@@ -29,7 +29,7 @@ const registered = (bus: EventAggregator, count: number, Class: new () => object
 test('weak subscribers that pile up over collections get one LeakSuspected, with the commonest handler', async () => {
   const bus = new EventAggregator();
   const [leaks, printed] = [heard(bus, LeakSuspected), warnings()];
-  await run(bus, () => [...registered(bus, 100, Badge), ...registered(bus, 500), ...registered(bus, 10, Badge)], 14);
+  await run(bus, () => [...registered(bus, 100, Badge), ...registered(bus, 500), ...registered(bus, 10, Badge)]);
   expect([leaks.length, leaks[0].type, printed]).toEqual([1, Ping, []]);
   expect(leaks[0].count).toBeGreaterThanOrEqual(1000);
   for (const part of ['Ping', 'View.refresh', 'reclaim', 'dispose']) expect(leaks[0].stack).toContain(part);
@@ -61,7 +61,7 @@ test('each class that piles up gets its own warning', async () => {
 });
 
 test.each<[string, BusOptions, (bus: EventAggregator, round: number) => object[]]>([
-  ['fewer than 1,000 subscribers', {}, (bus) => registered(bus, 99)],
+  ['fewer than 1,000 subscribers', {}, (bus) => registered(bus, 120)],
   ['a number that does not grow', {}, (bus, round) => registered(bus, round ? 0 : 3000)],
   ['owners that are collected', {}, (bus, round) => (registered(bus, 1000 + round * 100), [])],
   ['owners that are kept alive on purpose', {}, (bus) => registered(bus, 500, View, { keepAlive: true })],

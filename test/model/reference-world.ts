@@ -150,7 +150,7 @@ export class World {
   private offer(call: any) {
     const { send, subscription } = call;
     const counts = !subscription.types.includes(Object);
-    call.hasContext = !!(subscription.once ?? subscription.concurrency) || subscription.types.length > 1;
+    call.hasContext = !!(subscription.once ?? subscription.concurrency);
     send.heard ||= counts;
     if (subscription.filter && !subscription.filter(send.message, this.contextOf(call))) return undefined;
     send.ran ||= counts;
