@@ -22,11 +22,13 @@ export const withOneAttempt: Wrapper = (next, { concurrency, key }) => {
 };
 
 /** Inside the time-out: notes the handler's own promise. */
-export const withUnsettled: Wrapper = (next, { concurrency, key }) => {
+export const withUnsettled: Wrapper = (next, { concurrency, key, timeoutMs, use }) => {
   if (!concurrency && !key) return next;
   return (call, subscriber) => {
     const result = next(call, subscriber);
-    if (!isThenable(result)) return result;
+    // Only a time-out or middleware can end a call before its handler has settled.
+    const limit = timeoutMs ?? use ?? call.delivery.handlerTimeoutMs ?? call.scope.settings.deliver;
+    if (limit === undefined || !isThenable(result)) return result;
     const promise = Promise.resolve(result);
     const clear = (): void => (call.more.unsettled = undefined);
     call.more.unsettled = promise.then(clear, clear);

@@ -1,5 +1,5 @@
 import { QueueFullError, retry, Subscribe, TimeoutError } from 'tsyringe-event-aggregator';
-import { deferred, thrown, turn } from '../../support/async.js';
+import { deferred, thrown, turn, until } from '../../support/async.js';
 import { Ask, fail, Ping, Pong, setUp } from '../../support/bus.js';
 import { dropped, expectCollected } from '../../support/gc.js';
 import { ASYNC_VERBS, byKey, byVerb, elapse, type Job, manual, VERBS, withFakeTimers } from '../verbs.js';
@@ -173,6 +173,23 @@ test('a call that hangs keeps no message of the senders that gave up behind it',
   gate.resolve(1);
   await first;
 });
+
+test.each(["the sender's handlerTimeoutMs", "the bus's middleware", "the handler's middleware"])(
+  'a call that %s has given up on keeps its key until it settles',
+  async (what) => {
+    const { bus, listen, send, errors } = byVerb('publishAsync');
+    const { handler, started, finish } = manual();
+    const impatient = { deliver: (_: unknown, next: () => unknown) => Promise.race([next(), Promise.reject('late')]) };
+    if (what.includes('bus')) bus.use(impatient);
+    listen(handler, { key: byKey, use: what.includes("handler's") ? [impatient] : undefined });
+    send(0, 'a', { handlerTimeoutMs: what.includes('sender') ? 1 : undefined });
+    send(1, 'a');
+    await until(() => errors().length);
+    expect(started).toEqual([0]);
+    await finish(0);
+    expect(started).toEqual([0, 1]);
+  },
+);
 
 test('requestSync of a busy key throws, and its handler does not run later', async () => {
   const { bus } = setUp();
