@@ -1,0 +1,61 @@
+import { AsyncResource } from 'node:async_hooks';
+import type { Database } from './stores/contract.js';
+
+const clean = new AsyncResource('Outbox');
+
+/** Starts the outbox's own work with nothing of the async context of whichever request set it off. */
+export const detached = <T>(work: () => T): T => clean.runInAsyncScope(work);
+
+export const sleep = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
+
+/** How long to wait after so many failures in a row. */
+export const pauseAfter = (failures: number): number => Math.min(25 * 2 ** failures, 2000);
+
+/** Reports the database's failures: an outage once, however many of the outbox's tasks run into it. */
+export class Faults {
+  private readonly failing = new Map<unknown, { isOutage: boolean }>();
+
+  constructor(
+    private readonly database: Pick<Database<unknown>, 'isTransient'>,
+    private readonly report: (error: unknown) => void,
+  ) {}
+
+  failed(task: unknown, error: unknown): void {
+    const isOutage = this.database.isTransient(error);
+    const isKnown = isOutage
+      ? [...this.failing.values()].some((each) => each.isOutage)
+      : this.failing.get(task)?.isOutage === false;
+    this.failing.set(task, { isOutage });
+    if (!isKnown) this.report(error);
+  }
+
+  /** The task has succeeded, or has nothing more to do. */
+  cleared(task: unknown): void {
+    this.failing.delete(task);
+  }
+}
+
+/** A count of unfinished work, which can be waited for. */
+export class Pending {
+  size = 0;
+  private waiting: (() => void)[] = [];
+
+  enter(): void {
+    this.size++;
+  }
+
+  readonly leave = (): void => {
+    if (!--this.size) for (const resolve of this.waiting.splice(0)) resolve();
+  };
+
+  /** Counts a promise until it settles. */
+  add<T>(promise: Promise<T>): Promise<T> {
+    this.enter();
+    promise.then(this.leave, this.leave);
+    return promise;
+  }
+
+  async idle(): Promise<void> {
+    while (this.size) await new Promise<void>((resolve) => this.waiting.push(resolve));
+  }
+}

@@ -1,0 +1,109 @@
+import { checkOptions, refuse, text } from '../internal.js';
+import type { Registry } from './handlers/registry.js';
+import { atomically, type Awaitable, type Database, type DeadFilter, type Queries } from './stores/contract.js';
+import { escaped, unescaped } from './stores/text.js';
+import { LATER } from './targets/later.js';
+import type { Transactions } from './transactions/transactions.js';
+import type { DeadLetter, DeadLetterFilter, HandlerStatus } from './types.js';
+
+const PAGE = 100;
+
+/** What an operator asks of an outbox: its backlog, its dead letters, and retiring a handler. */
+export class Operations {
+  constructor(
+    private readonly database: Database<unknown>,
+    private readonly registry: Registry,
+    private readonly transactions: Transactions<unknown>,
+    private readonly onStored: (queues: ReadonlySet<string>) => void,
+  ) {}
+
+  async status(): Promise<HandlerStatus[]> {
+    const { registry } = this;
+    await this.readRecords();
+    const backlog = await this.run((queries) => queries.backlog(), 'read');
+    const own = registry.usable.map(({ queue }) => queue);
+    const queues = new Set([...own, ...[...registry.records, ...backlog].map(({ queue }) => queue)]);
+    return [...queues]
+      .map((queue) => {
+        const { waiting = 0, dead = 0, oldestMs = 0 } = backlog.find((each) => each.queue === queue) ?? {};
+        const known = queue === LATER || own.includes(queue);
+        return { handler: registry.nameOfQueue(queue), waiting, dead, oldestMs: Math.round(oldestMs), known };
+      })
+      .sort((a, b) => (a.handler < b.handler ? -1 : 1));
+  }
+
+  async *deadLetters(): AsyncGenerator<DeadLetter> {
+    await this.readRecords();
+    for (let after = '0'; ;) {
+      const rows = await this.run((queries) => queries.deadRows({ queue: null, id: null }, after, PAGE), 'read');
+      for (const { queue, id, type, payload, error } of rows)
+        yield { handler: this.registry.nameOfQueue(queue), id: unescaped(id), type, payload, error: unescaped(error) };
+      if (rows.length < PAGE) return;
+      after = rows[PAGE - 1].seq;
+    }
+  }
+
+  async replay(given: DeadLetterFilter = {}): Promise<number> {
+    const filter = await this.filterOf('replayDeadLetters()', given);
+    // One that fails again meanwhile is not replayed twice.
+    const last = await this.run((queries) => queries.lastDead(), 'read');
+    const move = async (queries: Queries): Promise<string[]> => {
+      const rows = await queries.takeDead(filter, last, PAGE);
+      if (rows.length) await queries.append(rows);
+      return rows.map(({ queue }) => queue);
+    };
+    for (let total = 0; ;) {
+      const transaction = this.transactions.here();
+      const joins = transaction?.state === 'open';
+      const queues = await (joins ? transaction.include(move(transaction.queries)) : atomically(this.database, move));
+      if (!queues.length) return total;
+      total += queues.length;
+      if (joins) for (const queue of queues) transaction.queues.add(queue);
+      else this.onStored(new Set(queues));
+    }
+  }
+
+  async delete(given: DeadLetterFilter): Promise<number> {
+    if (given === undefined) refuse('deleteDeadLetters()', given, 'a filter, or {} for all');
+    const filter = await this.filterOf('deleteDeadLetters()', given);
+    // An id that happens to be missing must not widen what is deleted.
+    const unset = Object.entries(given).find(([, value]) => value === undefined);
+    if (unset) refuse(`\`${unset[0]}\` of deleteDeadLetters()`, undefined, 'a string, or leave it out');
+    return this.run((queries) => queries.deleteDead(filter));
+  }
+
+  async retire(name: string): Promise<number> {
+    const { registry } = this;
+    if (typeof name !== 'string' || name === LATER) refuse('retire()', name, 'the name of a durable handler');
+    await this.readRecords();
+    if (registry.usable.some(({ definition }) => definition.name === name))
+      throw new Error(`'${name}' is a handler of this process, so it cannot be retired: remove it first.`);
+    const queue = registry.queueNamed(escaped(name));
+    // Its rows are its successor's.
+    if (registry.nameOfQueue(queue) !== name) return 0;
+    const count = await this.run((queries) => queries.retire(queue));
+    await this.readRecords();
+    return count;
+  }
+
+  private async filterOf(caller: string, filter: DeadLetterFilter): Promise<DeadFilter> {
+    checkOptions(caller, filter, { handler: text, id: text });
+    const { handler, id } = filter;
+    await this.readRecords();
+    return {
+      queue: handler === undefined ? null : this.registry.queueNamed(escaped(handler)),
+      id: id === undefined ? null : escaped(id),
+    };
+  }
+
+  private async readRecords(): Promise<void> {
+    this.registry.setRecords(await this.run((queries) => queries.handlers(), 'read'));
+  }
+
+  /** Inside a transaction it uses that: the connection may be the only one. */
+  private async run<T>(statement: (queries: Queries) => Awaitable<T>, access?: 'read'): Promise<T> {
+    const transaction = this.transactions.here();
+    if (transaction?.state !== 'open') return this.database.run(statement, access);
+    return transaction.include(Promise.resolve(statement(transaction.queries)));
+  }
+}

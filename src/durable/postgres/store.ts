@@ -1,0 +1,196 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { checkOptions, refuse } from '../../internal.js';
+import type { Awaitable, Database, Executor, Lease, OpenTransaction, Queries, Watcher } from '../stores/contract.js';
+import { createStore, type Store } from '../stores/store.js';
+import { digestOf } from '../stores/text.js';
+import { type Client, ignore, isPool, type Pool } from './driver.js';
+import { Listener } from './listener.js';
+import { PostgresQueries } from './queries.js';
+import { createTables, quote } from './tables.js';
+
+/** A `pg.Pool`, whose clients are of type `C`. */
+export interface PostgresPool<C> {
+  readonly idleCount: number;
+  connect(): Promise<C>;
+  connect(callback: never): void;
+}
+
+/** Options of {@link postgresStore}. */
+export interface PostgresOptions {
+  /** The schema of the tables. The default is `outbox`. */
+  schema?: string;
+}
+
+/** The least time between two notifications of one process. */
+const ANNOUNCE_MS = 10;
+/** Connection, rollback, resources, shutdown; and a primary that has become a standby. */
+const TRANSIENT = /^(08|40|53|57P|25006|55P03)/;
+
+const isSchema = (name: unknown): boolean =>
+  typeof name === 'string' && /^[^\0\p{Cs}]+$/u.test(name) && Buffer.byteLength(name) <= 63;
+
+/** Keeps an outbox in PostgreSQL 13 or later. The pool stays the caller's: end it after the outbox is closed. */
+export function postgresStore<C>(pool: PostgresPool<C>, options?: PostgresOptions): Store<C> {
+  if (!isPool(pool)) refuse('postgresStore()', pool, 'a pg.Pool');
+  checkOptions('postgresStore()', options, { schema: [isSchema, 'a name of 1 to 63 bytes'] });
+  return createStore<unknown>('postgres', () => new Postgres(pool, options?.schema ?? 'outbox')) as Store<C>;
+}
+
+class Postgres implements Database<unknown> {
+  readonly transactionLimit: number;
+  private readonly schema: string;
+  private readonly channel: string;
+  private readonly queries: Queries;
+  private readonly unannounced = new Set<string>();
+  private announcing: Promise<void> | undefined;
+  private listener: Listener | undefined;
+  // Without a listener, an idle client that loses its server ends the process. The pool replaces it by itself.
+  private readonly onIdleError = (): void => {};
+
+  constructor(
+    private readonly pool: Pool,
+    private readonly name: string,
+  ) {
+    // One is left for the worker's own statements, and for a handler that uses the pool beside its transaction.
+    this.transactionLimit = Math.max(1, (pool.options.max ?? 10) - 1);
+    this.schema = quote(name);
+    this.channel = `outbox_${digestOf(name).slice(0, 20)}`;
+    this.queries = this.on(pool);
+    pool.on('error', this.onIdleError);
+  }
+
+  version(): Promise<number> {
+    return this.versionOn(this.pool);
+  }
+
+  async migrate(): Promise<void> {
+    const transaction = await this.begin('own');
+    const client = transaction.connection;
+    try {
+      await transaction.queries.lockHandlers();
+      if (!(await this.versionOn(client))) {
+        // IF NOT EXISTS needs the right to create schemas even if this one is there.
+        const { rows } = await client.query('select from pg_namespace where nspname = $1', [this.name]);
+        if (!rows.length) await client.query(`create schema ${this.schema}`);
+        await client.query(createTables(this.schema));
+      }
+    } catch (error) {
+      await transaction.rollback();
+      throw error;
+    }
+    await transaction.commit();
+  }
+
+  async run<T>(statement: (queries: Queries) => Awaitable<T>): Promise<T> {
+    return statement(this.queries);
+  }
+
+  async renew(rows: readonly Lease[], leaseMs: number): Promise<string[]> {
+    const { listener } = this;
+    const timeoutMs = Math.max(leaseMs / 3, 1000);
+    const renewed =
+      listener &&
+      new PostgresQueries((sql, values) => listener.query(sql, values, timeoutMs), this.schema).renew(rows, leaseMs);
+    // It may lack a role that the pool sets for its own connections. If the pool fails too, that is reported.
+    return (await renewed?.catch(() => undefined)) ?? this.queries.renew(rows, leaseMs);
+  }
+
+  async begin(purpose?: 'own'): Promise<OpenTransaction<Client>> {
+    const client = await this.pool.connect();
+    client.on('error', ignore);
+    const release = (destroy: boolean): void => {
+      if (!destroy) client.off('error', ignore);
+      client.release(destroy);
+    };
+    const end = async (sql: string): Promise<string> => {
+      let command: string | undefined;
+      try {
+        return (command = (await client.query(sql)).command);
+      } finally {
+        release(!command);
+      }
+    };
+    try {
+      await client.query(purpose === 'own' ? 'begin isolation level read committed' : 'begin');
+    } catch (error) {
+      release(true);
+      throw error;
+    }
+    return {
+      connection: client,
+      queries: this.on(client),
+      checkOpen() {
+        if (client.getTransactionStatus?.() !== 'I') return;
+        throw new Error(
+          'The work ran COMMIT or ROLLBACK itself, so its events were not stored: leave that to transaction().',
+        );
+      },
+      async commit() {
+        if ((await end('commit')) === 'COMMIT') return;
+        throw new Error(
+          'The transaction was rolled back, since one of its statements failed: let that error through, or use a savepoint.',
+        );
+      },
+      // If it fails the connection is closed, which rolls back too.
+      rollback: () => end('rollback').then(ignore, ignore),
+      abandon: () => release(true),
+    };
+  }
+
+  join(executor: Executor): Queries {
+    if (isPool(executor)) {
+      throw new TypeError(
+        "within() got a pg.Pool, which runs each statement outside your transaction: pass the transaction's own client.",
+      );
+    }
+    return new PostgresQueries(async (sql, values) => {
+      const result = await executor.query(sql, values as string[]);
+      const rows: unknown = Array.isArray(result) ? result : (result as { rows?: unknown } | undefined)?.rows;
+      if (Array.isArray(rows)) return rows as unknown[];
+      throw new TypeError("The query() given to within() gave no rows: return the driver's result from it.");
+    }, this.schema);
+  }
+
+  isTransient(error: unknown): boolean {
+    const { severity, code = '' } = error as { severity?: string; code?: string };
+    // An error without a severity is not the server's, but the network's.
+    return severity ? TRANSIENT.test(code) : !this.pool.ending;
+  }
+
+  watch(watcher: Watcher): Promise<void> {
+    return (this.listener = new Listener(this.pool, this.channel, watcher)).start();
+  }
+
+  // Never inside the writer's transaction: NOTIFY holds a lock of the whole server until the commit is on disk.
+  announce(queues: Iterable<string>): void {
+    for (const queue of queues) this.unannounced.add(queue);
+    if (this.unannounced.size) this.announcing ??= this.keepAnnouncing();
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.announcing, this.listener?.close()]);
+    this.pool.off('error', this.onIdleError);
+  }
+
+  private async keepAnnouncing(): Promise<void> {
+    while (this.unannounced.size) {
+      const values = [this.channel, [...this.unannounced]];
+      this.unannounced.clear();
+      // It is only a hint: polling finds the rows without it.
+      await this.pool.query('select pg_notify($1, queue) from unnest($2::text[]) as queue', values).catch(ignore);
+      await sleep(ANNOUNCE_MS);
+    }
+    this.announcing = undefined;
+  }
+
+  private on(client: Pick<Client, 'query'>): Queries {
+    return new PostgresQueries(async (sql, values) => (await client.query(sql, values)).rows, this.schema);
+  }
+
+  private async versionOn(client: Pick<Client, 'query'>): Promise<number> {
+    const table = "select from pg_tables where schemaname = $1 and tablename = 'outbox_version'";
+    if (!(await client.query(table, [this.name])).rows.length) return 0;
+    const { rows } = await client.query(`select max(version) as version from ${this.schema}.outbox_version`);
+    return Number((rows[0] as { version: unknown }).version);
+  }
+}

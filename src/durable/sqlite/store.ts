@@ -1,0 +1,154 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { refuse, textOf } from '../../internal.js';
+import type { Awaitable, Database, Lease, OpenTransaction, Queries } from '../stores/contract.js';
+import { createStore, type Store } from '../stores/store.js';
+import { type SqliteDatabase, SqliteQueries } from './queries.js';
+import { CREATE_TABLES } from './tables.js';
+
+/** How long to wait for another process's write lock. */
+const BUSY_MS = 30_000;
+
+/** For each connection, the end of its line of transactions: it can have only one open. */
+const turns = new WeakMap<object, Promise<void>>();
+
+const isBusy = (error: unknown): boolean => /database is (locked|busy)/.test(textOf(error));
+
+/**
+ * Keeps an outbox in a SQLite file, through a connection of node:sqlite, libsql or better-sqlite3. From now on use that
+ * connection only through `outbox.transaction`. It stays the caller's: close it after the outbox.
+ */
+export function sqliteStore<D extends SqliteDatabase>(database: D): Store<D> {
+  if (typeof database?.prepare !== 'function' || typeof database.exec !== 'function') {
+    refuse('sqliteStore()', database, 'an open database of node:sqlite, libsql or better-sqlite3');
+  }
+  return createStore('sqlite', () => new Sqlite(database));
+}
+
+class Sqlite<D extends SqliteDatabase> implements Database<D> {
+  readonly transactionLimit = 1;
+  private readonly queries: SqliteQueries;
+
+  constructor(private readonly database: D) {
+    this.queries = new SqliteQueries(database);
+  }
+
+  async version(): Promise<number> {
+    const leave = await this.enter('pragma journal_mode = wal; pragma synchronous = full');
+    leave();
+    return this.run(() => this.queries.version(), 'read');
+  }
+
+  migrate(): Promise<void> {
+    return this.run(() => void (this.queries.version() || this.database.exec(CREATE_TABLES)));
+  }
+
+  async run<T>(statement: (queries: Queries) => Awaitable<T>, access?: 'read'): Promise<T> {
+    // A reader takes its snapshot at its first SELECT, which is where it may find the file busy.
+    const leave = await this.enter(access ? 'begin; select 1 from sqlite_master limit 1' : 'begin immediate');
+    try {
+      const result = await statement(this.queries);
+      this.database.exec('commit');
+      return result;
+    } catch (error) {
+      this.rollBack();
+      throw error;
+    } finally {
+      leave();
+    }
+  }
+
+  renew(rows: readonly Lease[], leaseMs: number): Promise<string[]> {
+    return this.run((queries) => queries.renew(rows, leaseMs));
+  }
+
+  async begin(): Promise<OpenTransaction<D>> {
+    const { database, queries } = this;
+    const leave = await this.enter('begin immediate; savepoint outbox_work');
+    const abandon = (): void => {
+      this.rollBack();
+      leave();
+    };
+    return {
+      connection: database,
+      queries,
+      checkOpen() {
+        try {
+          database.exec('release outbox_work');
+        } catch (cause) {
+          throw new Error(
+            'The transaction ended during its work, by COMMIT, ROLLBACK or an error that was caught, so its events ' +
+              'were not stored: leave the ending to transaction().',
+            { cause },
+          );
+        }
+      },
+      commit: () =>
+        new Promise((resolve) => {
+          try {
+            database.exec('commit');
+          } catch (error) {
+            abandon();
+            throw error;
+          }
+          resolve(leave());
+        }),
+      rollback: () => Promise.resolve(abandon()),
+      abandon,
+    };
+  }
+
+  join(): never {
+    throw new TypeError('within() needs PostgreSQL. On SQLite the outbox shares your connection: use transaction().');
+  }
+
+  isTransient = isBusy;
+
+  // Other processes' rows are found by polling.
+  async watch(): Promise<void> {}
+  announce(): void {}
+  async close(): Promise<void> {}
+
+  /** Waits for the connection, runs `sql` as soon as the file is free, and gives what lets the next caller in. */
+  private async enter(sql: string): Promise<() => void> {
+    const { database } = this;
+    const before = turns.get(database);
+    let leave!: () => void;
+    turns.set(database, new Promise((resolve) => (leave = resolve)));
+    await before;
+    await this.breathe();
+    const deadline = performance.now() + BUSY_MS;
+    for (;;) {
+      try {
+        const result = database.exec(sql) as { then?: unknown } | undefined;
+        if (!result?.then) return leave;
+        throw new TypeError('sqliteStore() got a driver that gives promises: pass its synchronous database.');
+      } catch (error) {
+        if (isBusy(error)) this.rollBack();
+        if (!isBusy(error) || performance.now() > deadline) {
+          leave();
+          throw error;
+        }
+      }
+      // Not SQLite's own busy_timeout, which would stop the whole process while it waits.
+      await sleep(1 + Math.random() * 4);
+    }
+  }
+
+  private lastBreath = 0;
+
+  /** The driver never waits for I/O, so a loop of transactions would keep timers, and so leases, from their turn. */
+  private async breathe(): Promise<void> {
+    if (performance.now() - this.lastBreath < 20) return;
+    // Long enough for another process that waits for the file to get it now and then.
+    await sleep(1);
+    this.lastBreath = performance.now();
+  }
+
+  private rollBack(): void {
+    try {
+      this.database.exec('rollback');
+    } catch {
+      // Some errors have rolled it back already.
+    }
+  }
+}

@@ -1,0 +1,56 @@
+/** Version 1. A later release adds steps, and never changes this one. Times are milliseconds since 1970. */
+export const CREATE_TABLES = `
+create table outbox_version (version integer primary key);
+insert into outbox_version values (1);
+
+create table outbox_handlers (
+  name text primary key,
+  queue text not null,
+  types text not null,
+  former integer not null
+);
+
+create table outbox_events (
+  seq integer primary key autoincrement,
+  queue text not null,
+  type text not null,
+  id text not null,
+  key text,
+  digest text,
+  service text,
+  slot text,
+  payload text not null,
+  stored_at integer not null,
+  due_at integer,
+  is_head integer not null default 0,
+  lease text,
+  attempts integer not null default 0,
+  suspicion integer not null default 0,
+  error text
+);
+create index outbox_events_due on outbox_events (queue, due_at, seq) where due_at is not null;
+create index outbox_events_behind on outbox_events (queue, key, seq) where due_at is null;
+create unique index outbox_events_head on outbox_events (queue, key) where is_head = 1;
+create unique index outbox_events_slot on outbox_events (slot) where slot is not null;
+
+create table outbox_seen (
+  queue text not null,
+  digest text not null,
+  expires_at integer,
+  primary key (queue, digest)
+) without rowid;
+create index outbox_seen_expiry on outbox_seen (expires_at) where expires_at is not null;
+
+create table outbox_dead (
+  seq integer primary key autoincrement,
+  queue text not null,
+  type text not null,
+  id text not null,
+  key text,
+  digest text,
+  service text,
+  payload text not null,
+  error text not null,
+  died_at integer not null
+);
+`;

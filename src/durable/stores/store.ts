@@ -1,0 +1,46 @@
+import { type Database, VERSION } from './contract.js';
+
+/** Where an outbox keeps its rows. `Tx` is what a transaction's work gets. */
+export interface Store<Tx> {
+  readonly kind: 'postgres' | 'sqlite';
+  /** Never set: it carries the type. */
+  readonly '~tx'?: Tx;
+}
+
+const connectors = new WeakMap<object, () => Database<unknown>>();
+
+/** @internal */
+export function createStore<Tx>(kind: Store<Tx>['kind'], connect: () => Database<Tx>): Store<Tx> {
+  // Frozen, so that reactive state does not wrap it.
+  const store = Object.freeze({ kind });
+  connectors.set(store, connect);
+  return store;
+}
+
+/** @internal Gives a database whose tables are of this release's version. */
+export async function connect<Tx>(store: Store<Tx>, migrate: boolean): Promise<Database<Tx>> {
+  const database = connectors.get(store)?.() as Database<Tx> | undefined;
+  if (!database) throw new TypeError('openOutbox() got no store: pass postgresStore(pool) or sqliteStore(database).');
+  try {
+    let version = await database.version();
+    if (version < VERSION && migrate) {
+      await database.migrate();
+      version = await database.version();
+    }
+    if (version > VERSION) {
+      throw new Error(
+        `The outbox's tables are of version ${version}, and this release knows only ${VERSION}: ` +
+          'upgrade tsyringe-event-aggregator.',
+      );
+    }
+    if (version < VERSION) {
+      throw new Error(
+        "The outbox's tables are missing, and `migrate` is false: run the SQL in docs/durable-tables.md, or leave that option out.",
+      );
+    }
+    return database;
+  } catch (error) {
+    await database.close();
+    throw error;
+  }
+}

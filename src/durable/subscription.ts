@@ -1,0 +1,25 @@
+// A durable handler is an ordinary subscription, whose place in a delivery is taken by a stand-in.
+import type { Channel, MessageContext, SubscribeOptions } from '../index.js';
+import { classNameOf, sendOf, withPrivate } from '../internal.js';
+import type { Definition } from './definition.js';
+
+/** The sends that an outbox has taken care of. */
+export const takenSends = new WeakSet<object>();
+
+/** The event was stored before its delivery began, so all that is left is to notice if it was not. */
+export function standInFor(name: string): (event: object, context: MessageContext) => void {
+  return (event, context) => {
+    const send = sendOf(context);
+    if (send && takenSends.has(send)) return;
+    throw new Error(
+      `${classNameOf(event)} was not stored for '${name}', since the bus had no open outbox: ` +
+        'await openOutbox(bus, store) before sending, and close it last.',
+    );
+  };
+}
+
+export function subscriptionOptions(definition: Definition, channel: Channel | undefined): SubscribeOptions {
+  const { name } = definition;
+  // First, so that no handler's stopPropagation hides a missing outbox.
+  return withPrivate({ name, channel }, { place: 'first', standIn: standInFor(name), tag: definition });
+}

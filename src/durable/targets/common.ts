@@ -1,0 +1,24 @@
+import type { EventAggregator } from '../../index.js';
+import { report } from '../../internal.js';
+import { RefusedInput } from '../../remote/errors.js';
+import { excerptOf } from '../../remote/wire/envelope.js';
+import type { Faults } from '../background.js';
+import type { Codec } from '../codec.js';
+import type { Transactions } from '../transactions/transactions.js';
+import type { Job, Outcome } from '../worker/job.js';
+
+/** What a target needs of its outbox. */
+export interface Surroundings {
+  readonly bus: EventAggregator;
+  readonly codec: Codec;
+  readonly faults: Faults;
+  readonly transactions: Transactions<unknown>;
+}
+
+/** The wait of a row whose transaction could not begin. */
+export const UNAVAILABLE: Outcome = { status: 'released', delayMs: 250 };
+
+/** Reports a failure of a row that has not been decoded. */
+export function reportRow(bus: EventAggregator, { row, definition }: Job, error: unknown): void {
+  report(bus, new RefusedInput(`outbox.${row.type}`, excerptOf(row.payload)), definition.name, error);
+}

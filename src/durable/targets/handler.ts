@@ -1,0 +1,149 @@
+import type { MessageContext } from '../../index.js';
+import { deliverTo, isClosing, report, withOrigin } from '../../internal.js';
+import { Pending } from '../background.js';
+import type { Decoded } from '../codec.js';
+import type { Handler } from '../handlers/registry.js';
+import type { Queries } from '../stores/contract.js';
+import { unescaped } from '../stores/text.js';
+import { type Job, LeaseLostError, type Outcome, type Target } from '../worker/job.js';
+import { reportRow, type Surroundings, UNAVAILABLE } from './common.js';
+
+/** Runs a handler's rows through the bus. */
+export function handlerTarget(around: Surroundings, handler: Handler): Target {
+  const { bus, codec } = around;
+  return {
+    definition: handler.definition,
+    get queue() {
+      return handler.queue;
+    },
+    get types() {
+      return handler.types;
+    },
+    report: (job, error) => reportRow(bus, job, error),
+    async attempt(job, signal) {
+      let decoded;
+      try {
+        decoded = codec.decode(job.row.type, job.row.payload);
+        if (decoded instanceof Promise) decoded = await decoded;
+      } catch (error) {
+        reportRow(bus, job, error);
+        return { status: 'refused', error };
+      }
+      return new Attempt(around, job, decoded, signal).run(handler);
+    },
+  };
+}
+
+/** One delivery of a row. Middleware may call the method any number of times, and say anything of it. */
+class Attempt {
+  private readonly calls = new Pending();
+  private context: MessageContext | undefined;
+  private hasReturned = false;
+  private hasCommitted = false;
+  private thrown: { error: unknown } | undefined;
+  private unavailable: { error: unknown } | undefined;
+
+  constructor(
+    private readonly around: Surroundings,
+    private readonly job: Job,
+    private readonly decoded: Decoded,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  async run({ refs }: Handler): Promise<Outcome> {
+    const { job, signal, calls } = this;
+    const { event, id, channel, metadata, source } = this.decoded;
+    const { service, attempts } = job.row;
+    const ref = refs.find(({ type }) => event instanceof type);
+    if (!ref) return { status: 'released' };
+    let rejection: { error: unknown } | undefined;
+    try {
+      const options = { id, channel, metadata, signal, handlerTimeoutMs: job.definition.timeoutMs };
+      const origin = { source, service: service === null ? undefined : unescaped(service), attempt: attempts + 1 };
+      await deliverTo(ref, event, withOrigin(options, origin), (invoke, context) => this.call(invoke, context));
+    } catch (error) {
+      rejection = { error };
+    }
+    // Middleware did not wait for the method.
+    if (calls.size && !this.context!.signal.aborted) await untilAborted(calls.idle(), [signal, this.context!.signal]);
+    const lingering = calls.size ? calls.idle() : undefined;
+    return { ...this.judge(rejection, !ref.active || isClosing(this.around.bus)), lingering };
+  }
+
+  private judge(rejection: { error: unknown } | undefined, isEnding: boolean): Outcome {
+    const { signal, thrown, unavailable } = this;
+    if (this.hasCommitted) {
+      if (rejection && !isEnding && !signal.aborted) this.report(rejection.error);
+      return { status: 'committed' };
+    }
+    // A method that returns because it was told to stop has not done its work.
+    const wasStopped = signal.aborted || (isEnding && this.context?.signal.aborted);
+    if (this.hasReturned && !rejection && !wasStopped) return { status: 'handled' };
+    const lost = [signal.reason, thrown?.error].find((error) => error instanceof LeaseLostError);
+    if (lost) this.report(lost);
+    if (lost || signal.aborted || isEnding) return { status: 'released' };
+    if (unavailable && unavailable.error === thrown?.error) {
+      this.around.faults.failed(this.job.definition, unavailable.error);
+      return UNAVAILABLE;
+    }
+    const { error } = rejection ?? thrown ?? { error: this.silentError() };
+    this.report(error);
+    return { status: 'failed', error };
+  }
+
+  private silentError(): unknown {
+    const { name } = this.job.definition;
+    if (this.context) return this.context.signal.reason;
+    return new Error(`Middleware did not call '${name}', so the event is not handled: call next(), or use \`filter\`.`);
+  }
+
+  private call(invoke: () => unknown, context: MessageContext): Promise<unknown> | undefined {
+    // Middleware that calls again must not repeat the effect.
+    if (this.hasCommitted) return undefined;
+    this.context = context;
+    this.hasReturned = false;
+    this.calls.enter();
+    const call = this.job.definition.transactional ? this.inTransaction(invoke, context) : settle(invoke);
+    call.then(
+      () => {
+        // After a time-out the result no longer counts.
+        this.hasReturned = this.job.definition.timeoutMs === undefined || !context.signal.aborted;
+        this.calls.leave();
+      },
+      (error) => {
+        this.thrown = { error };
+        this.calls.leave();
+      },
+    );
+    return call;
+  }
+
+  private inTransaction(invoke: () => unknown, context: MessageContext): Promise<unknown> {
+    const { job, around } = this;
+    const acknowledge = async (queries: Queries): Promise<void> => {
+      // From here on a row that is gone is no sign of a lost lease.
+      job.state = 'ending';
+      if (!(await queries.finish([job.finished()]))) throw new LeaseLostError(job.definition.name);
+    };
+    return around.transactions.attempt(() => (around.faults.cleared(job.definition), invoke()), {
+      signal: context.signal,
+      acknowledge,
+      onUnavailable: (error) => (this.unavailable = { error }),
+      onCommit: () => (this.hasCommitted = true),
+    });
+  }
+
+  private report(error: unknown): void {
+    report(this.around.bus, this.decoded.event, this.job.definition.name, error, this.decoded);
+  }
+}
+
+const settle = (invoke: () => unknown): Promise<unknown> => new Promise((resolve) => resolve(invoke()));
+
+function untilAborted(promise: Promise<void>, signals: readonly AbortSignal[]): Promise<void> {
+  return new Promise((resolve) => {
+    for (const signal of signals) signal.addEventListener('abort', () => resolve());
+    if (signals.some(({ aborted }) => aborted)) resolve();
+    void promise.then(resolve);
+  });
+}

@@ -1,0 +1,56 @@
+// Delayed events are the rows of one built-in handler, which publishes them.
+import { isClosing, report } from '../../internal.js';
+import type { Decoded } from '../codec.js';
+import { Definition } from '../definition.js';
+import type { Transaction } from '../transactions/transaction.js';
+import type { Job, Outcome, Target } from '../worker/job.js';
+import { reportRow, type Surroundings, UNAVAILABLE } from './common.js';
+
+/** The name and the queue of that handler. No user's name has brackets. */
+export const LATER = '(publishLater)';
+
+export function laterTarget(around: Surroundings): Target {
+  const { bus, codec, faults, transactions } = around;
+  const definition = new Definition('later', { name: LATER, transactional: true });
+
+  async function publish(job: Job, decoded: Decoded, transaction: Transaction<unknown>): Promise<void> {
+    const { event, id, channel, metadata } = decoded;
+    faults.cleared(definition);
+    job.state = 'ending';
+    // The row goes first: from then on `cancel` is too late, and until then it is in time.
+    if (!(await transaction.queries.finish([job.finished()])) || transaction.state !== 'open') return;
+    transaction.delayedEvent = event;
+    bus.publish(event, { id, channel, metadata });
+  }
+
+  return {
+    definition,
+    queue: LATER,
+    get types() {
+      return codec.namesOf();
+    },
+    report: (job, error) => reportRow(bus, job, error),
+    async attempt(job, signal): Promise<Outcome> {
+      let decoded: Decoded | undefined;
+      let isUnavailable = false;
+      try {
+        const taken = (decoded = await codec.decode(job.row.type, job.row.payload));
+        await transactions.attempt(
+          async (transaction) => {
+            await publish(job, taken, transaction);
+            // Its handlers may have been skipped.
+            if (isClosing(bus)) throw new Error('The bus is closing.');
+          },
+          { signal, onUnavailable: () => (isUnavailable = true), onCommit() {} },
+        );
+        return { status: 'committed' };
+      } catch (error) {
+        if (!decoded) return (reportRow(bus, job, error), { status: 'refused', error });
+        if (isUnavailable) return (faults.failed(definition, error), UNAVAILABLE);
+        if (signal.aborted || isClosing(bus)) return { status: 'released' };
+        report(bus, decoded.event, LATER, error, decoded);
+        return { status: 'failed', error };
+      }
+    },
+  };
+}

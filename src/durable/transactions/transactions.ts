@@ -1,0 +1,131 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { wrapBuilds } from '../../internal.js';
+import { unitOfWork } from '../../node/unit-of-work.js';
+import { Pending } from '../background.js';
+import type { Awaitable, Database, Executor, OpenTransaction, Queries } from '../stores/contract.js';
+import { Transaction } from './transaction.js';
+
+type Context = ReadonlyMap<object, unknown>;
+
+// One storage for all outboxes, since each that is in use slows every promise of the process.
+const storage = new AsyncLocalStorage<Context | undefined>();
+
+/** Runs `work` as if no transaction were open. */
+export const outsideTransactions = <T>(work: () => T): T =>
+  storage.getStore() ? storage.run(undefined, work) : work();
+
+let wrapsBuilds = false;
+
+/** How the transaction of a handler's call differs. */
+export interface AttemptHooks {
+  /** Rolls back at once, whatever the work is doing. */
+  readonly signal: AbortSignal;
+  /** Runs last before the commit. */
+  acknowledge?(queries: Queries): Promise<void>;
+  /** The transaction could not begin, so the work did not run. */
+  onUnavailable(error: unknown): void;
+  onCommit(): void;
+}
+
+/** The transactions of one outbox, and which of them the current async context is in. */
+export class Transactions<Tx> {
+  /** Those of users. The worker waits for those of handlers. */
+  readonly open = new Pending();
+
+  constructor(
+    private readonly database: Database<Tx>,
+    private readonly onStored: (queues: ReadonlySet<string>, isCommitted: boolean) => void,
+  ) {
+    // A constructor's timer would else belong to whichever transaction happened to build the class.
+    if (!wrapsBuilds) wrapBuilds(outsideTransactions);
+    wrapsBuilds = true;
+  }
+
+  here(): Transaction<Tx> | undefined {
+    return storage.getStore()?.get(this) as Transaction<Tx> | undefined;
+  }
+
+  async run<T>(work: (tx: Tx) => Awaitable<T>): Promise<T> {
+    const outer = this.here();
+    if (outer?.state === 'open') return this.nest(outer, work);
+    // The call will be made again, so a new transaction would have its effect twice.
+    if (outer?.isAttempt) await outer.outlived('transaction()');
+    return this.open.add(unitOfWork(() => this.own(({ tx }) => work(tx))));
+  }
+
+  attempt<T>(work: (transaction: Transaction<Tx>) => Awaitable<T>, hooks: AttemptHooks): Promise<T> {
+    return unitOfWork(() => this.own(work, hooks));
+  }
+
+  async within<T>(executor: Executor, work: () => Awaitable<T>): Promise<T> {
+    const outer = this.here();
+    if (outer?.state === 'open' && outer.tx === executor) return this.nest(outer, work);
+    const transaction = new Transaction(executor as Tx, this.database.join(executor), false);
+    this.open.enter();
+    try {
+      const result = await this.enter(transaction, work);
+      await transaction.seal();
+      await transaction.store();
+      transaction.end('returned');
+      this.onStored(transaction.queues, false);
+      return result;
+    } catch (error) {
+      transaction.end('failed');
+      throw error;
+    } finally {
+      this.open.leave();
+    }
+  }
+
+  private nest<T>(outer: Transaction<Tx>, work: (tx: Tx) => Awaitable<T>): Promise<T> {
+    return outer.include(new Promise<T>((resolve) => resolve(work(outer.tx))));
+  }
+
+  private enter<T>(transaction: Transaction<Tx>, work: () => T): T {
+    return storage.run(new Map(storage.getStore()).set(this, transaction), work);
+  }
+
+  private async own<T>(work: (transaction: Transaction<Tx>) => Awaitable<T>, hooks?: AttemptHooks): Promise<T> {
+    let open: OpenTransaction<Tx>;
+    try {
+      open = await this.database.begin();
+    } catch (error) {
+      hooks?.onUnavailable(error);
+      throw error;
+    }
+    const transaction = new Transaction(open.connection, open.queries, !!hooks);
+    const abandon = (): void => {
+      if (transaction.state !== 'open') return;
+      transaction.fail(hooks!.signal.reason);
+      transaction.end('failed');
+      open.abandon();
+    };
+    hooks?.signal.addEventListener('abort', abandon);
+    let result: T;
+    try {
+      hooks?.signal.throwIfAborted();
+      result = await this.enter(transaction, () => work(transaction));
+      await transaction.seal();
+      open.checkOpen();
+      await transaction.store();
+      await hooks?.acknowledge?.(open.queries);
+    } catch (error) {
+      if (transaction.state === 'failed') throw error;
+      transaction.end('failed');
+      await open.rollback();
+      throw error;
+    } finally {
+      hooks?.signal.removeEventListener('abort', abandon);
+    }
+    try {
+      await open.commit();
+    } catch (error) {
+      transaction.end('failed');
+      throw error;
+    }
+    transaction.end('committed');
+    hooks?.onCommit();
+    this.onStored(transaction.queues, true);
+    return result;
+  }
+}

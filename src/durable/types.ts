@@ -1,0 +1,92 @@
+import type {
+  AwaitOptions,
+  MessageClass,
+  MessageContext,
+  NotCommand,
+  NotInferred,
+  SendOptions,
+  Subscription,
+} from '../index.js';
+import type { Transport } from '../remote/transport.js';
+import type { DurableOptions, EventOf } from './definition.js';
+import type { Executor } from './stores/contract.js';
+
+/** Options of `openOutbox`. */
+export interface OutboxOptions {
+  /** The classes that no durable handler names: those of fields, subclasses, and events for `publishLater`. */
+  types?: readonly MessageClass[];
+  /** With `false` this process stores events, and runs no durable handler, relay or delayed event. */
+  consume?: boolean;
+  /** With `false` it only checks the version of the tables. */
+  migrate?: boolean;
+  /** How often it looks for rows that it was not told of. The default is 1,000. */
+  pollMs?: number;
+  /** How long the rows of a process that has died stay its own. The default is 30,000. */
+  leaseMs?: number;
+}
+
+/** An event that a handler gave up on. */
+export interface DeadLetter {
+  readonly handler: string;
+  readonly id: string;
+  /** The `@Message` name of its class. */
+  readonly type: string;
+  /** The CloudEvent, as JSON. */
+  readonly payload: string;
+  /** The text of the last failure. */
+  readonly error: string;
+}
+
+/** Picks dead letters. One that has neither member picks all. */
+export interface DeadLetterFilter {
+  handler?: string;
+  id?: string;
+}
+
+/** One handler's rows, in all replicas. */
+export interface HandlerStatus {
+  readonly handler: string;
+  /** Stored and not finished: due, running, or waiting for a retry or their key. */
+  readonly waiting: number;
+  readonly dead: number;
+  /** The age of the oldest waiting row, or 0. */
+  readonly oldestMs: number;
+  /** Whether this process has the handler. */
+  readonly known: boolean;
+}
+
+/** Stores a bus's events for its durable handlers, and runs them. `Tx` is the connection of a transaction. */
+export interface Outbox<Tx> {
+  /** Runs `work` in a transaction, which the events that are sent meanwhile join. A nested call joins the outer one. */
+  transaction<T>(work: (tx: Tx) => T | Promise<T>): Promise<T>;
+  /** Runs `work`, then stores its events through a PostgreSQL transaction that the caller began and will commit. */
+  within<T>(tx: Executor, work: () => T | Promise<T>): Promise<T>;
+  /** The connection of the transaction that this async context is in. */
+  current(): Tx | undefined;
+  /** Makes a function a durable handler, as `@Durable` does a method. */
+  subscribe<C extends MessageClass | readonly MessageClass[]>(
+    type: C & NotCommand<EventOf<C>>,
+    handler: (event: NotInferred<EventOf<C>>, context: MessageContext) => unknown,
+    options: DurableOptions<NotInferred<EventOf<C>>>,
+  ): Subscription;
+  /** Publishes the event when it is due, in one replica, and gives its id. It replaces a waiting one of that class and id. */
+  publishLater(event: object, options: SendOptions & ({ delayMs: number } | { at: Date })): Promise<string>;
+  /** Takes back an event of `publishLater`, and says whether that was in time. */
+  cancel(type: MessageClass, id: string): Promise<boolean>;
+  /** Gives a transport for `bridge` that stores outgoing events, and sends them after the commit. */
+  relay(transport: Transport, options: { name: string }): Transport;
+  /** Forgets a handler that has been removed, deletes its rows and dead letters, and gives their number. */
+  retire(name: string): Promise<number>;
+  /** The dead letters of all handlers, oldest first. */
+  deadLetters(): AsyncIterable<DeadLetter>;
+  /** Stores dead letters again, at the back and with fresh attempts, and gives their number. */
+  replayDeadLetters(filter?: DeadLetterFilter): Promise<number>;
+  /** Deletes dead letters, and gives their number. */
+  deleteDeadLetters(filter: DeadLetterFilter): Promise<number>;
+  /** Each handler's backlog, by name. */
+  status(): Promise<HandlerStatus[]>;
+  /** Resolves when no row that this process could handle is due or running, in any replica. */
+  drain(options?: AwaitOptions): Promise<void>;
+  /** Releases what has not started, finishes what is running, and stops storing. At a time-out it aborts the handlers. */
+  close(options?: AwaitOptions): Promise<void>;
+}

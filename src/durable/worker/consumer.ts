@@ -1,0 +1,220 @@
+import { randomBytes } from 'node:crypto';
+import { messageOf } from '../../remote/errors.js';
+import { type Faults, pauseAfter, Pending, sleep } from '../background.js';
+import { type ClaimedRow, type Database, Suspicion } from '../stores/contract.js';
+import { escaped } from '../stores/text.js';
+import type { Gate } from './gate.js';
+import { Job, type Outcome, type Target } from './job.js';
+import type { Leases } from './leases.js';
+
+const MAX_BACKOFF_MS = 86_400_000;
+const MAX_ERROR = 10_000;
+/** It claims ahead as many rows as it finished in this time, so a slow handler leaves them to other replicas. */
+const AHEAD_MS = 100;
+const MAX_AHEAD = 1000;
+const MAX_UNWRITTEN = 2000;
+/** How long a row that was claimed ahead may wait for its turn. */
+const STALE_MS = 1000;
+
+/** What the consumers of one outbox share. */
+export interface Shared {
+  readonly database: Database<unknown>;
+  readonly faults: Faults;
+  readonly leases: Leases;
+  readonly gate: Gate;
+  canWork(): boolean;
+  pollWithin(ms: number): void;
+}
+
+/** Claims the rows of one queue, and runs them. */
+export class Consumer {
+  /** Its claim and its attempts. A call that was given up on does not count. */
+  readonly pending = new Pending();
+  private readonly concurrency: number;
+  private readonly waiting: Job[] = [];
+  private active = 0;
+  private failedClaims = 0;
+  private mayHaveRows = true;
+  private mayHaveWakes = true;
+  private isClaiming = false;
+  private isStopped = false;
+  private readonly pace = { since: 0, count: 0, before: 0 };
+
+  constructor(
+    readonly target: Target,
+    private readonly shared: Shared,
+  ) {
+    const { concurrency, transactional } = target.definition;
+    this.concurrency = transactional ? Math.min(concurrency, shared.gate.transactionLimit) : concurrency;
+  }
+
+  wake(hasWakes = this.target.definition.key !== undefined || this.target.definition.kind === 'relay'): void {
+    this.mayHaveRows = true;
+    this.mayHaveWakes ||= hasWakes;
+    this.proceed();
+  }
+
+  /** Starts nothing more, and releases what has not started. */
+  stop(): void {
+    this.isStopped = true;
+    for (const job of this.waiting.splice(0)) this.release(job);
+  }
+
+  /** Releases what was claimed ahead, if the handler has turned slow. */
+  releaseStale(): void {
+    if (!this.waiting.length || performance.now() - this.waiting[0].claimedAt < STALE_MS) return;
+    for (const job of this.waiting.splice(Math.max(0, this.concurrency - this.active))) this.release(job);
+  }
+
+  private readonly proceed = (): void => {
+    if (this.isStopped) return;
+    const { gate, leases } = this.shared;
+    const { transactional } = this.target.definition;
+    while (this.waiting.length && this.active < this.concurrency && gate.enter(transactional, this.proceed)) {
+      void this.run(this.waiting.shift()!).then(() => {
+        gate.leave(transactional);
+        this.proceed();
+      });
+    }
+    if (!this.mayHaveRows || this.isClaiming || !gate.isOpen(this.proceed) || !this.shared.canWork()) return;
+    const ahead = Math.min(this.finishedLately(), MAX_AHEAD);
+    const limit = this.concurrency - this.active + ahead - this.waiting.length;
+    if (limit > ahead / 2 && leases.unwritten <= MAX_UNWRITTEN) void this.pending.add(this.claim(limit));
+  };
+
+  private readonly afterKey = (): void => this.wake(true);
+
+  private readonly afterRelease = (): void => {
+    this.shared.pollWithin(0);
+    this.proceed();
+  };
+
+  private finishedLately(): number {
+    const { pace } = this;
+    const elapsed = performance.now() - pace.since;
+    if (elapsed > AHEAD_MS) {
+      pace.before = Math.floor((pace.count * AHEAD_MS) / elapsed);
+      pace.count = 0;
+      pace.since += elapsed;
+    }
+    return Math.max(pace.count, pace.before);
+  }
+
+  private async claim(limit: number): Promise<void> {
+    const { database, faults, leases } = this.shared;
+    const { queue, types } = this.target;
+    const { leaseMs } = leases;
+    const advances = this.mayHaveWakes;
+    this.isClaiming = true;
+    this.mayHaveRows = this.mayHaveWakes = false;
+    try {
+      if (advances && (await database.run((queries) => queries.advance(queue), 'read')))
+        this.mayHaveRows = this.mayHaveWakes = true;
+      const lease = randomBytes(12).toString('base64url');
+      let safeUntil = 0;
+      const rows = await database.run((queries) => {
+        safeUntil = performance.now() + leaseMs;
+        return queries.claim({ queue, types, limit, lease, leaseMs });
+      });
+      this.failedClaims = 0;
+      faults.cleared(this);
+      for (const row of rows) this.take(row, lease, safeUntil);
+      if (rows.length === limit) this.mayHaveRows = true;
+      // To learn when its next row is due.
+      else this.shared.pollWithin(50);
+    } catch (error) {
+      faults.failed(this, error);
+      this.mayHaveRows = this.mayHaveWakes = true;
+      if (!this.isStopped) await sleep(pauseAfter(this.failedClaims++));
+    }
+    this.isClaiming = false;
+    this.proceed();
+  }
+
+  private take(row: ClaimedRow, lease: string, safeUntil: number): void {
+    const { leases, gate } = this.shared;
+    const { definition } = this.target;
+    const earlier = leases.jobs.get(row.seq);
+    // Its lease ran out while this very process had it. A second call would run beside the first.
+    if (earlier && earlier.state !== 'ending' && earlier.row.payload === row.payload)
+      return void Object.assign(earlier, { lease, safeUntil });
+    const job = new Job(row, definition, lease, safeUntil);
+    leases.jobs.set(row.seq, job);
+    if (row.suspicion === Suspicion.ranAlone) {
+      const error = new Error(
+        `The process ended, or stood still, while '${definition.name}' ran alone with this event.`,
+      );
+      this.target.report(job, error);
+      this.fail(job, error, Suspicion.suspect);
+    } else if (this.isStopped) this.release(job);
+    else if (row.suspicion === Suspicion.none) this.waiting.push(job);
+    else gate.isolate({ run: () => this.runAlone(job), putBack: (delayMs) => this.release(job, delayMs) });
+  }
+
+  private async runAlone(job: Job): Promise<void> {
+    const { database, faults } = this.shared;
+    const mark = async (): Promise<boolean> => {
+      try {
+        return await database.run((queries) => queries.markAlone({ seq: job.seq, lease: job.lease }));
+      } catch (error) {
+        faults.failed(this, error);
+        return false;
+      }
+    };
+    this.pending.enter();
+    if (!this.isStopped && (await mark())) await this.run(job);
+    else this.release(job, this.isStopped ? 0 : STALE_MS);
+    this.pending.leave();
+  }
+
+  private async run(job: Job): Promise<void> {
+    // After a freeze the row may be running elsewhere, and its key may have moved on.
+    if (this.isStopped || performance.now() > job.safeUntil) return this.release(job);
+    this.active++;
+    this.pending.enter();
+    job.state = 'running';
+    const outcome = await this.target.attempt(job, (job.controller = new AbortController()).signal);
+    const { lingering } = outcome;
+    // A call that was given up on keeps its place, and its key, until it settles.
+    const keepsKey = lingering && job.row.key !== null;
+    if (!keepsKey) this.end(job, outcome);
+    if (!lingering) this.active--;
+    void lingering?.then(() => {
+      if (keepsKey) this.end(job, outcome);
+      this.active--;
+      this.proceed();
+    });
+    this.pace.count++;
+    this.pending.leave();
+  }
+
+  private end(job: Job, { status, error, delayMs }: Outcome): void {
+    if (status === 'released') this.release(job, delayMs);
+    else if (status === 'failed') this.fail(job, error, Suspicion.none);
+    else if (status !== 'committed') this.finish(job, status === 'refused' ? stored(error) : null);
+    else {
+      this.shared.leases.drop(job);
+      if (job.row.key !== null) this.afterKey();
+    }
+  }
+
+  private finish(job: Job, dead: string | null): void {
+    this.shared.leases.end({ job, dead, after: job.row.key === null ? this.proceed : this.afterKey });
+  }
+
+  private fail(job: Job, error: unknown, suspicion: Suspicion): void {
+    const { maxAttempts, backoffMs } = job.definition;
+    const attempts = job.row.attempts + 1;
+    if (attempts >= maxAttempts) return this.finish(job, stored(error));
+    const delayMs = Math.min(backoffMs * 4 ** Math.min(attempts - 1, 20), MAX_BACKOFF_MS);
+    const returned = { attempts, suspicion, delayMs, error: stored(error) };
+    this.shared.leases.end({ job, returned, after: this.afterRelease });
+  }
+
+  private release(job: Job, delayMs = 0): void {
+    const { attempts, suspicion } = job.row;
+    this.shared.leases.end({ job, returned: { attempts, suspicion, delayMs, error: null }, after: this.afterRelease });
+  }
+}
+
+const stored = (error: unknown): string => escaped(messageOf(error).slice(0, MAX_ERROR));

@@ -1,0 +1,64 @@
+import type { Definition } from '../definition.js';
+import type { ClaimedRow, Finished, Interest } from '../stores/contract.js';
+
+/** A row that this process has claimed. */
+export class Job {
+  state: 'waiting' | 'running' | 'ending' = 'waiting';
+  /** Made when it starts. Aborts when the lease is lost, or `close` gives up. */
+  controller: AbortController | undefined;
+  readonly claimedAt = performance.now();
+
+  constructor(
+    readonly row: ClaimedRow,
+    readonly definition: Definition,
+    public lease: string,
+    /** By this process's monotonic clock, the time until which the lease is surely its own. */
+    public safeUntil: number,
+  ) {}
+
+  get seq(): string {
+    return this.row.seq;
+  }
+
+  finished(error: string | null = null): Finished {
+    const { seq, key, digest } = this.row;
+    const dedupeMs = digest === null ? null : (this.definition.dedupeMs ?? 0);
+    return { seq, lease: this.lease, keyed: key !== null, dedupeMs, error };
+  }
+}
+
+/**
+ * How an attempt ended. Any error has been reported.
+ *
+ * - `handled`: delete the row. `committed`: its own transaction has.
+ * - `failed`: it used an attempt. `refused`: it can never be handled.
+ * - `released`: it used no attempt, and is due again after `delayMs`.
+ */
+export interface Outcome {
+  readonly status: 'handled' | 'committed' | 'failed' | 'refused' | 'released';
+  readonly error?: unknown;
+  readonly delayMs?: number;
+  /** Resolves when a call that was given up on has settled. */
+  readonly lingering?: Promise<unknown>;
+}
+
+/** What the worker runs the rows of one queue with. */
+export interface Target extends Interest {
+  readonly definition: Definition;
+  /** Never rejects. */
+  attempt(job: Job, signal: AbortSignal): Promise<Outcome>;
+  /** Reports a failure that no attempt has. */
+  report(job: Job, error: unknown): void;
+}
+
+/** A handler's work was refused or given up, since the row may be another process's by now. */
+export class LeaseLostError extends Error {
+  override readonly name = 'LeaseLostError';
+
+  constructor(handler: string) {
+    super(
+      `'${handler}' lost its lease on the event, which is handled again. The process or its database ` +
+        'stood still for longer than leaseMs: raise that option of openOutbox(), or do not block the event loop.',
+    );
+  }
+}

@@ -1,0 +1,112 @@
+import { type Faults, pauseAfter, sleep } from '../background.js';
+import type { Database, Finished, Returned } from '../stores/contract.js';
+import { type Job, LeaseLostError } from './job.js';
+
+const MAX_BATCH = 1000;
+
+/** `after` runs once it is written. `dead` is the error of a dead letter, or null for a success. */
+type Ending = { readonly job: Job; readonly after: () => void } & (
+  { readonly dead: string | null } | { readonly returned: Omit<Returned, 'seq' | 'lease'> }
+);
+
+/** The rows that this process holds: it renews their leases, and writes their endings, many to a statement. */
+export class Leases {
+  readonly jobs = new Map<string, Job>();
+  private isPatient = true;
+  private readonly endings: Ending[] = [];
+  private writing: Promise<void> | undefined;
+  private renewing: Promise<void> | undefined;
+  private readonly timer: NodeJS.Timeout;
+
+  constructor(
+    private readonly database: Database<unknown>,
+    private readonly faults: Faults,
+    readonly leaseMs: number,
+    private readonly sendsStored: () => Promise<void>,
+  ) {
+    const renew = (): void => void (this.renewing ??= this.renew().finally(() => (this.renewing = undefined)));
+    this.timer = setInterval(renew, leaseMs / 4);
+  }
+
+  get unwritten(): number {
+    return this.endings.length;
+  }
+
+  end(ending: Ending): void {
+    ending.job.state = 'ending';
+    this.endings.push(ending);
+    // After this turn of the event loop, in which more may end.
+    this.writing ??= new Promise((resolve) => setImmediate(resolve)).then(() => this.write());
+  }
+
+  drop(job: Job): void {
+    if (this.jobs.get(job.seq) === job) this.jobs.delete(job.seq);
+  }
+
+  async written(): Promise<void> {
+    while (this.writing) await this.writing;
+  }
+
+  /** No longer waits for a database that is away: the leases run out, and the rows are handled again. */
+  async close(): Promise<void> {
+    this.isPatient = false;
+    await this.written();
+    clearInterval(this.timer);
+    await this.renewing;
+  }
+
+  private async write(): Promise<void> {
+    for (let failures = 0; this.endings.length;) {
+      const batch = this.endings.slice(0, MAX_BATCH);
+      const isLastTry = !this.isPatient;
+      try {
+        // A crash must not lose what a handler published, and keep its acknowledgement.
+        await this.sendsStored();
+        await this.writeBatch(batch);
+        failures = 0;
+        this.faults.cleared(this);
+      } catch (error) {
+        this.faults.failed(this, error);
+        if (!isLastTry) {
+          await sleep(pauseAfter(failures++));
+          continue;
+        }
+      }
+      this.endings.splice(0, batch.length);
+      for (const { job } of batch) this.drop(job);
+      for (const after of new Set(batch.map((ending) => ending.after))) after();
+    }
+    this.writing = undefined;
+  }
+
+  private async writeBatch(batch: readonly Ending[]): Promise<void> {
+    const finished: Finished[] = [];
+    const returned: Returned[] = [];
+    for (const ending of batch) {
+      const { job } = ending;
+      if ('dead' in ending) finished.push(job.finished(ending.dead));
+      else returned.push({ seq: job.seq, lease: job.lease, ...ending.returned });
+    }
+    if (finished.length) await this.database.run((queries) => queries.finish(finished));
+    if (returned.length) await this.database.run((queries) => queries.putBack(returned));
+  }
+
+  private async renew(): Promise<void> {
+    const { leaseMs } = this;
+    const start = performance.now();
+    // Most rows end long before they need it.
+    const due = [...this.jobs.values()].filter(({ safeUntil }) => safeUntil - start < leaseMs * 0.875);
+    const leases = due.map(({ seq, lease }) => ({ seq, lease }));
+    try {
+      const held = new Set(due.length ? await this.database.renew(leases, leaseMs) : []);
+      this.faults.cleared(this.timer);
+      due.forEach((job, at) => {
+        if (job.lease !== leases[at].lease) return;
+        job.safeUntil = held.has(job.seq) ? start + leaseMs : 0;
+        if (!job.safeUntil && job.state === 'running') job.controller?.abort(new LeaseLostError(job.definition.name));
+      });
+    } catch (error) {
+      this.faults.failed(this.timer, error);
+    }
+  }
+}

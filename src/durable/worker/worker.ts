@@ -1,0 +1,117 @@
+import { detached, type Faults, Pending } from '../background.js';
+import type { Database } from '../stores/contract.js';
+import { Consumer, type Shared } from './consumer.js';
+import { Gate } from './gate.js';
+import type { Target } from './job.js';
+import { Leases } from './leases.js';
+
+export interface WorkerOptions {
+  readonly pollMs: number;
+  readonly leaseMs: number;
+  canWork(this: void): boolean;
+  /** Resolves when the events that handlers have sent so far are stored. */
+  sendsStored(this: void): Promise<void>;
+}
+
+/** Runs the rows of an outbox's handlers. Wakes make it quick; polling makes it right. */
+export class Worker {
+  private readonly consumers = new Map<Target, Consumer>();
+  private readonly stopping = new Pending();
+  private readonly shared: Shared;
+  private readonly sweeper: NodeJS.Timeout;
+  private timer: NodeJS.Timeout | undefined;
+  private pollAt = Infinity;
+  private polling: Promise<void> | undefined;
+  private isStopped = false;
+
+  constructor(
+    private readonly database: Database<unknown>,
+    private readonly faults: Faults,
+    private readonly options: WorkerOptions,
+  ) {
+    const { leaseMs, canWork, sendsStored, pollMs } = options;
+    const leases = new Leases(database, faults, leaseMs, sendsStored);
+    const gate = new Gate(database.transactionLimit, leaseMs, () => leases.written());
+    this.shared = { database, faults, leases, gate, canWork, pollWithin: (ms) => this.pollWithin(ms) };
+    this.sweeper = setInterval(() => this.consumers.forEach((consumer) => consumer.releaseStale()), 500);
+    this.pollWithin(pollMs);
+  }
+
+  /** From now on it runs these, and no others. */
+  setTargets(targets: readonly Target[]): void {
+    if (this.isStopped) return;
+    for (const target of this.consumers.keys()) if (!targets.includes(target)) this.remove(target);
+    for (const target of targets) {
+      if (this.consumers.has(target)) continue;
+      const consumer = new Consumer(target, this.shared);
+      this.consumers.set(target, consumer);
+      consumer.wake();
+    }
+  }
+
+  /** A queue has new rows. Without one, any may have. */
+  wake(queue?: string): void {
+    if (queue === undefined) return this.pollWithin(0);
+    for (const [target, consumer] of this.consumers) if (target.queue === queue) detached(() => consumer.wake());
+  }
+
+  pollWithin(ms: number): void {
+    const at = performance.now() + ms;
+    if (this.isStopped || at >= this.pollAt) return;
+    this.pollAt = at;
+    clearTimeout(this.timer);
+    if (!this.polling) this.timer = detached(() => setTimeout(() => void (this.polling = this.poll()), ms));
+  }
+
+  /** Releases what has not started, and resolves when the rest has finished. */
+  async stop(): Promise<void> {
+    this.isStopped = true;
+    clearTimeout(this.timer);
+    clearInterval(this.sweeper);
+    for (const target of this.consumers.keys()) this.remove(target);
+    this.shared.gate.dismiss();
+    await Promise.all([this.polling, this.stopping.idle()]);
+  }
+
+  /** Gives up on the calls that are running. */
+  abort(reason: unknown): void {
+    for (const { controller, state } of this.shared.leases.jobs.values())
+      if (state === 'running') controller?.abort(reason);
+  }
+
+  /** After `stop`. The lease of a call that was given up on, and still holds its key, is left to run out. */
+  async close(): Promise<void> {
+    // One that heeds its signal settles in this turn of the event loop.
+    await new Promise((resolve) => setImmediate(resolve));
+    await this.shared.leases.close();
+  }
+
+  private remove(target: Target): void {
+    const consumer = this.consumers.get(target)!;
+    this.consumers.delete(target);
+    consumer.stop();
+    void this.stopping.add(consumer.pending.idle().then(() => this.faults.cleared(consumer)));
+  }
+
+  private async poll(): Promise<void> {
+    const consumers = [...this.consumers.values()];
+    const interests = consumers.map(({ target: { queue, types } }) => ({ queue, types }));
+    let next = this.options.pollMs;
+    this.pollAt = Infinity;
+    try {
+      for (const { queue, dueInMs, woken } of await this.database.run((queries) => queries.peek(interests), 'read')) {
+        const isDue = dueInMs !== null && dueInMs <= 0;
+        if (isDue || woken) consumers.find(({ target }) => target.queue === queue)!.wake(woken);
+        else if (dueInMs !== null) next = Math.min(next, Math.ceil(dueInMs));
+      }
+      this.faults.cleared(this);
+    } catch (error) {
+      this.faults.failed(this, error);
+      next = Math.min(next, 1000);
+    }
+    next = Math.max(0, Math.min(next, this.pollAt - performance.now()));
+    this.polling = undefined;
+    this.pollAt = Infinity;
+    this.pollWithin(next);
+  }
+}
