@@ -1,5 +1,6 @@
+import { MessageChannel } from 'node:worker_threads';
 import { Command, Survey } from 'tsyringe-event-aggregator';
-import { Message, validate } from 'tsyringe-event-aggregator/remote';
+import { bridge, Message, portTransport, validate } from 'tsyringe-event-aggregator/remote';
 import { z } from 'zod';
 import { rejection, thrown, turn } from '../support/async.js';
 import { heard, Ping, setUp } from '../support/bus.js';
@@ -99,4 +100,25 @@ test('the schema gets what a receiver would: the result of toJSON, or the fields
   bus.publish(new Priced());
   bus.publish(new Declined('no funds'));
   expect(seen).toStrictEqual(['12 EUR', { at: new Date(0), name: 'Error', message: 'no funds' }]);
+});
+
+test("an arrival is not checked again, since its schema's output need not be valid input", async () => {
+  @Message('flows.counted', { schema: z.object({ count: z.string().transform(Number) }) })
+  class Counted {
+    count: unknown = '3';
+  }
+  const [here, there] = [setUp().bus, setUp().bus];
+  const { port1, port2 } = new MessageChannel();
+  [here, there].forEach((bus) => bus.use(validate()));
+  await Promise.all([
+    bridge(here, portTransport(port1), { send: [Counted] }),
+    bridge(there, portTransport(port2), { receive: [Counted] }),
+  ]);
+  const arrival = there.waitFor(Counted, { timeoutMs: 20_000 });
+  here.publish(new Counted());
+  const { count } = await arrival;
+  await turn();
+  [here, there].forEach((bus) => bus.dispose());
+  port1.close();
+  expect(count).toBe(3);
 });
