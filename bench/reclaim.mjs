@@ -61,11 +61,11 @@ async function churn({ traffic, pauseBudget }) {
   return { peak, made, hearing: heard - open.length, pauses, wallMs: performance.now() - start };
 }
 
-/** The nanoseconds of a publish to five weak owners, each in a task of its own or a thousand to a task. */
-async function publishTime({ leakThreshold, burst }) {
+/** The nanoseconds of a publish to so many weak owners, in bursts of so many to a task. */
+async function publishTime({ leakThreshold, owners, burst }) {
   const bus = new EventAggregator(leakThreshold ? { leakThreshold: Number(leakThreshold) } : {});
   let heard = 0;
-  globalThis.owners = Array.from({ length: 5 }, () => ({}));
+  globalThis.owners = Array.from({ length: owners }, () => ({}));
   for (const owner of globalThis.owners) bus.subscribe(Tick, () => heard++, { owner });
   const samples = [];
   for (const end = performance.now() + (quick ? 50 : 600); performance.now() < end; await nextTask()) {
@@ -73,7 +73,7 @@ async function publishTime({ leakThreshold, burst }) {
     for (let sent = 0; sent < burst; sent++) bus.publish(new Tick());
     samples.push(((performance.now() - start) * 1e6) / burst);
   }
-  assert.equal(heard, samples.length * burst * 5);
+  assert.equal(heard, samples.length * burst * owners);
   return median(samples);
 }
 
@@ -107,17 +107,23 @@ function printChurn() {
 }
 
 function printWarningCost() {
-  console.log('\n### A publish to five weak owners, with the pile-up warning on and off\n');
-  console.log('| Publishes in a task | On | Off | Ratio |\n|---|--:|--:|--:|');
+  console.log('\n### A publish to weak owners, with the pile-up warning on and off\n');
+  console.log('| Owners | Publishes in a task | On | Off | Ratio |\n|--:|--:|--:|--:|--:|');
   const spread = (times) =>
     `${median(times).toFixed(0)} ns (${Math.min(...times).toFixed(0)} to ${Math.max(...times).toFixed(0)})`;
-  for (const burst of [1, 1000]) {
+  for (const [owners, burst] of [
+    [5, 1],
+    [5, 1000],
+    [2000, 10],
+  ]) {
     const [on, off] = [[], []];
     for (let round = 0; round < rounds; round++) {
-      on.push(inNewProcess(publishTime, { burst }));
-      off.push(inNewProcess(publishTime, { burst, leakThreshold: 'Infinity' }));
+      on.push(inNewProcess(publishTime, { owners, burst }));
+      off.push(inNewProcess(publishTime, { owners, burst, leakThreshold: 'Infinity' }));
     }
-    console.log(`| ${burst} | ${spread(on)} | ${spread(off)} | ${(median(on) / median(off)).toFixed(2)}× |`);
+    console.log(
+      `| ${owners} | ${burst} | ${spread(on)} | ${spread(off)} | ${(median(on) / median(off)).toFixed(2)}× |`,
+    );
   }
 }
 
