@@ -7,8 +7,8 @@ import { waitThen } from './waiting.js';
 import type { Wrapper } from './wrapper.js';
 
 /** Outside the time-out, whose time starts when the handler does. */
-export const withOneAttempt: Wrapper = (next, { concurrency, key }) => {
-  if (!concurrency && !key) return next;
+export const withOneAttempt: Wrapper = (next, options) => {
+  if (!options.concurrency && !options.key) return next;
   const step: Step = (call, subscriber) => {
     const unsettled = call.rare?.unsettled;
     if (!unsettled) return next(call, subscriber);
@@ -22,12 +22,12 @@ export const withOneAttempt: Wrapper = (next, { concurrency, key }) => {
 };
 
 /** Inside the time-out: notes the handler's own promise. */
-export const withUnsettled: Wrapper = (next, { concurrency, key, timeoutMs, use }) => {
-  if (!concurrency && !key) return next;
+export const withUnsettled: Wrapper = (next, options) => {
+  if (!options.concurrency && !options.key) return next;
   return (call, subscriber) => {
     const result = next(call, subscriber);
     // Only a time-out or middleware can end a call before its handler has settled.
-    const limit = timeoutMs ?? use ?? call.delivery.handlerTimeoutMs ?? call.scope.settings.deliver;
+    const limit = options.timeoutMs ?? options.use ?? call.delivery.handlerTimeoutMs ?? call.scope.settings.deliver;
     if (limit === undefined || !isThenable(result)) return result;
     const promise = Promise.resolve(result);
     const clear = (): void => (call.more.unsettled = undefined);

@@ -4,8 +4,8 @@ import { declarationOf } from './message.js';
 import { schemaError, type SchemaResult } from './schema.js';
 
 /** What a receiver's schema would be given, so that one schema serves both ends. */
-function dataOf(message: { toJSON?: unknown }): unknown {
-  const own: unknown = typeof message.toJSON === 'function' ? message.toJSON() : message;
+function dataOf(message: { toJSON?: () => unknown }): unknown {
+  const own = typeof message.toJSON === 'function' ? message.toJSON() : message;
   if (own !== message) return own;
   return message instanceof Error ? { ...message, name: message.name, message: message.message } : { ...message };
 }

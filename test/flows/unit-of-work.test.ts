@@ -166,7 +166,7 @@ describe('nested units', () => {
   ])('one that outlives the outer one %s', async (_, finish, expected) => {
     const { bus, log } = shipping();
     const gate = deferred();
-    let inner;
+    let inner!: Promise<void>;
     await unitOfWork(() => {
       inner = unitOfWork(() => (bus.publish(new Ping(1)), gate.promise));
       finish();

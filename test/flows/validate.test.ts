@@ -77,7 +77,7 @@ test('a class without a schema of its own passes', () => {
   @Message('flows.named')
   class Named extends Charge {}
   const pings = heard(bus, Ping);
-  bus.publish(new Named('12') as object);
+  bus.publish(new Named('12'));
   bus.publish(new Ping());
   expect([log.length, pings.length]).toEqual([1, 1]);
 });
