@@ -126,7 +126,7 @@ export class Printer implements Listener {
     const { step, flow, label, parent } = line;
     const depth = Math.min(line.depth, MAX_INDENT);
     // After an `await`, other lines may stand between this one and its cause.
-    const isApart = parent && this.above[depth - 1] !== parent.id;
+    const isApart = parent && this.above[Math.min(line.depth - 1, MAX_INDENT)] !== parent.id;
     if (isApart) this.above.length = 0;
     this.above.length = depth;
     this.above[depth] = step.id;
