@@ -181,3 +181,16 @@ test('a handler with a list of classes is under each, and once under a subclass'
     [],
   ]);
 });
+
+test('each created scope may have its own handler of a command, but not two', () => {
+  const source = `class Ask extends Command {} bus.handle(Ask, function root() {});
+    class Tab { private scope: EventAggregator; constructor() { this.scope = bus.createScope(); this.scope.handle(Ask, function tab() {}); } }
+    class Wizard { @Handle(Ask) step() {} } bus.createScope().register(new Wizard());
+    export function open() { using scope = bus.createScope(); scope.handle(Ask, function dialog() {}); scope.request(new Ask()); `;
+  const map = mapOf(`${source} }`).json();
+  expect([flows(map)[0], map.problems]).toEqual(['open > Ask > root tab Wizard.step dialog', []]);
+  expect(map.messages[0].handlers.map(({ scoped }: any) => scoped)).toEqual([undefined, true, true, true]);
+  expect(mapOf(`${source} scope.handle(Ask, () => {}); }`).json().problems).toMatchObject([
+    { severity: 'error', code: 'duplicate-handler' },
+  ]);
+});
