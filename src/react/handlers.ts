@@ -1,0 +1,124 @@
+import { useMemo } from 'react';
+import type {
+  Command,
+  EventAggregator,
+  HandleOptions,
+  HandlerOf,
+  ListenerOf,
+  MessageClass,
+  MessageContext,
+  MessageOf,
+  NotCommands,
+  NotInferred,
+  Subscribable,
+  SubscribeOptions,
+  Subscription,
+} from '../index.js';
+import { refuse } from '../internal.js';
+import { Binding, useBinding } from './binding.js';
+import { useProvided } from './provider.js';
+
+type Hook = 'useSubscribe' | 'useHandle';
+type Types = MessageClass | readonly MessageClass[];
+type Callback = (...args: unknown[]) => unknown;
+
+interface Props {
+  readonly handler: Callback;
+  readonly options: SubscribeOptions | undefined;
+}
+
+/** Subscribes a function that calls the handler of the last committed render. */
+class HandlerBinding extends Binding<Props> {
+  /** With `replay`: what the component has had, so that subscribing again under StrictMode does not repeat it. */
+  private heard: WeakSet<object> | undefined = undefined;
+
+  constructor(
+    private readonly hook: Hook,
+    private readonly bus: EventAggregator,
+    private readonly types: Types,
+  ) {
+    super();
+  }
+
+  protected subscribe(): Subscription {
+    const { handler, options } = this.props;
+    const settings: Record<string, unknown> = { ...options, name: options?.name ?? (handler.name || this.hook) };
+    for (const name in options) {
+      if (typeof settings[name] !== 'function') continue;
+      settings[name] = (...args: unknown[]) => (this.props.options as Record<string, Callback>)[name](...args);
+    }
+    if (options?.replay) this.heard ??= new WeakSet();
+
+    let replaying = true;
+    const call = (message: object, context: MessageContext): unknown => {
+      if (replaying && this.heard?.has(message)) return undefined;
+      this.heard?.add(message);
+      const newest = this.props.handler;
+      return newest(message, context);
+    };
+    const subscription =
+      this.hook === 'useHandle'
+        ? this.bus.handle(this.types as MessageClass<Command<unknown>>, call, settings)
+        : this.bus.subscribe(this.types as MessageClass, call, settings);
+    replaying = false;
+    return subscription;
+  }
+}
+
+const ids = new WeakMap<object, number>();
+let lastId = 0;
+
+/** React compares a fixed number of dependencies, so a list of classes is compared as a text of these. */
+function idOf(type: unknown): number {
+  const key = Object(type) as object;
+  if (!ids.has(key)) ids.set(key, ++lastId);
+  return ids.get(key)!;
+}
+
+/** The options as a text that stays the same when a render only makes their functions and lists anew. */
+function describe(options: object): string {
+  return Object.entries(options)
+    .map(([name, value]) => (value === undefined ? '' : name + (Object(value) === value ? '' : String(value))))
+    .join('');
+}
+
+function useHandler(hook: Hook, types: Types, handler: unknown, options: SubscribeOptions | undefined): void {
+  const { bus } = useProvided(hook);
+  if (typeof handler !== 'function') refuse(`${hook}()`, handler, 'a function as its handler');
+  if (Array.isArray(options)) throw new TypeError(`${hook}() takes no dependencies: its newest handler always runs.`);
+  const binding = useMemo(
+    () => new HandlerBinding(hook, bus, types),
+    [
+      bus,
+      Array.isArray(types) ? types.map(idOf).join() : types,
+      options?.channel,
+      options?.signal,
+      options ? describe(options) : '',
+    ],
+  );
+  useBinding(binding, { handler: handler as Callback, options });
+}
+
+/**
+ * Subscribes to an event, a survey or a list of them while the component is mounted. The handler and the functions among the options
+ * may be new at each render: the newest run. A changed class, channel or other setting subscribes again.
+ */
+export function useSubscribe<T extends object = never, const L extends readonly MessageClass[] = never>(
+  type: Subscribable<T> | (readonly [...L] & NotCommands<L>),
+  handler: ListenerOf<T | NotInferred<MessageOf<L>>>,
+  options?: SubscribeOptions<NotInferred<T | MessageOf<L>>>,
+): void {
+  useHandler('useSubscribe', type, handler, options);
+}
+
+/**
+ * Answers a command while the component is mounted, with the handler of the newest render. If the command has a handler
+ * already, the component fails with a `DuplicateHandlerError`.
+ */
+export function useHandle<T extends Command<unknown>>(
+  type: MessageClass<T>,
+  handler: HandlerOf<T>,
+  options?: HandleOptions<NotInferred<T>>,
+): void {
+  useHandler('useHandle', type, handler, options);
+}
