@@ -128,6 +128,8 @@ test('a loop of thousands of sends opens, and shows the failure at its end', asy
   bus.publish(new Ping(1));
   await bus.drain();
   await page.goto(url);
+  // On a busy machine any call may count as slow, and would be shown too.
+  await page.getByLabel('A handler is slow from').selectOption('10000');
   await flows().click();
   await waterfall().getByText('Error: At last').waitFor();
   expect(await steps()).toHaveLength(101);
