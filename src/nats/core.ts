@@ -3,6 +3,7 @@ import { QueueFullError } from '../index.js';
 import { checkOptions, type Rules, text } from '../internal.js';
 import { checkName } from '../remote/checks.js';
 import type { Endpoint, Receiver, Transport } from '../remote/index.js';
+import { takesLightSignal } from '../remote/light-signal.js';
 import { MAX_BYTES } from '../remote/wire/limits.js';
 import { attributesOf, fixedHeaders, publishStructured } from './cloud-events.js';
 import { checkConnected, checkConnection, denial, follow, isConnected, maxPayloadOf, watch } from './connection.js';
@@ -76,8 +77,10 @@ export async function openCommands(
     letGo();
     throw error;
   }
+  const request: Endpoint['request'] = (packet, signal) => (requested.add(packet.name), requester.send(packet, signal));
+  takesLightSignal.add(request);
   return {
-    request: (packet, signal) => (requested.add(packet.name), requester.send(packet, signal)),
+    request,
     commandsChanged: () => responder.refresh(),
     stopReceiving: () => responder.stop(),
     async close() {

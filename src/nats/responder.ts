@@ -2,7 +2,7 @@ import type { Msg, NatsConnection, Subscription } from '@nats-io/transport-node'
 import { MAX_DELAY_MS } from '../remote/checks.js';
 import { InFlight } from '../remote/in-flight.js';
 import type { Receiver } from '../remote/index.js';
-import { RunningCommands } from '../remote/running-commands.js';
+import { CommandDetails, RunningCommands } from '../remote/running-commands.js';
 import { attributesOf, fixedHeaders, publishStructured } from './cloud-events.js';
 import { cancelSubject, commandSubject, TIMEOUT_HEADER } from './subjects.js';
 import { drain, subscribe } from './subscriptions.js';
@@ -72,17 +72,17 @@ export class Responder {
   private take(name: string, message: Msg): void {
     const { connection, running } = this;
     const { reply = '' } = message;
-    const signal = running.start(reply);
+    const details = running.start(reply, new CommandDetails(attributesOf(message)));
     // For a sender that dies, and so cannot cancel.
     const timeoutMs = Math.min(Number(message.headers?.get(TIMEOUT_HEADER)), MAX_DELAY_MS);
     const timer = timeoutMs > 0 ? setTimeout(() => running.giveUp(reply, 'timeout'), timeoutMs) : undefined;
     const respond = (payload: string): void => {
       clearTimeout(timer);
       running.finish(reply);
-      if (!reply || signal.aborted) return;
+      if (!reply || details.lightSignal.aborted) return;
       this.replies[this.replyCount++ % REMEMBERED_REPLIES] = reply;
       publishStructured(connection, reply, payload, this.header);
     };
-    this.receiver.command(name, message.data, respond, { signal, attributes: attributesOf(message) });
+    this.receiver.command(name, message.data, respond, details);
   }
 }

@@ -1,20 +1,24 @@
 import {
+  type AwaitOptions,
   BusDisposedError,
   type Command,
   type EventAggregator,
   NoHandlerError,
   PublishError,
   QueueFullError,
+  type SendOptions,
   Undelivered,
 } from '../index.js';
 import { isClosing, isHandled, notify, report, show, withOrigin } from '../internal.js';
 import type { Known } from './catalog.js';
 import { inCleanContext } from './clean-context.js';
+import { noteEntrance } from './entrances.js';
 import { messageOf, RefusedInput } from './errors.js';
 import { InFlight } from './in-flight.js';
 import { LINK } from './link-owner.js';
-import { entrances, type LinkedBus } from './linked-bus.js';
+import type { LinkedBus } from './linked-bus.js';
 import type { Arrival, Plan } from './plan.js';
+import type { CommandDetails } from './running-commands.js';
 import type { ArrivalDetails, Outcome, Receiver, Respond, Transport } from './transport.js';
 import { applyNotes, instantiate } from './wire/decode.js';
 import { excerptOf, originOf, type ReadEnvelope as Envelope, readEnvelope } from './wire/envelope.js';
@@ -95,8 +99,8 @@ export class Inbound implements Receiver {
         return this.refuse(`events.${known.name}`, payload, error);
       }
 
-      const { id, channel, metadata } = envelope;
-      const options = withOrigin({ id, channel, metadata }, { ...originOf(envelope), attempt: details?.attempt });
+      const { channel } = envelope;
+      const options = this.optionsOf(envelope, details);
       let outcome = HANDLED;
       const deliver: Deliver = (bus) => {
         outcome = this.isHeard(bus, known, envelope) ? HANDLED : UNHEARD;
@@ -114,7 +118,7 @@ export class Inbound implements Receiver {
         if (durable && (outcome === INTERRUPTED || error instanceof BusDisposedError || isClosing(this.bus)))
           return INTERRUPTED;
         const failures = error instanceof PublishError ? error.failures : [{ handler: LINK, error }];
-        for (const each of failures) report(this.bus, message, each.handler, each.error, options);
+        for (const each of failures) report(this.bus, message, each.handler, each.error, envelope);
         return { status: 'failed', error: messageOf(error) };
       }
       if (durable && outcome === UNHEARD) this.reportUnheard(known, message, envelope);
@@ -196,8 +200,8 @@ export class Inbound implements Receiver {
       this.refuse(`commands.${known.name}`, payload, error);
       return { kind: 'error', value: error };
     }
-    const { id, channel, metadata } = envelope;
-    const options = withOrigin({ id, channel, metadata, signal: details?.signal }, originOf(envelope));
+    const options = this.optionsOf(envelope, details);
+    options.signal = (details as Partial<CommandDetails> | undefined)?.lightSignal?.light ?? details?.signal;
     let heard = true;
     try {
       const value = await this.around(message, envelope, (bus) => {
@@ -233,10 +237,21 @@ export class Inbound implements Receiver {
     const noted = applyNotes(this.plan.catalog, data ?? (notes.length ? data : {}), notes, attachments);
     return andThen(noted, ({ value }) =>
       andThen(instantiate(known, value), (made) => {
-        entrances.set(made.value, { link: this.plan.owner, via: via ? [...via, source] : [source] });
+        noteEntrance(made.value, { link: this.plan.owner, source, via });
         return made;
       }),
     );
+  }
+
+  /** Each option that the bus gets is checked and copied, so it gets only those that say something. */
+  private optionsOf(envelope: Envelope, details: ArrivalDetails | undefined): SendOptions & AwaitOptions {
+    const { id, channel, metadata } = envelope;
+    const { source, service } = originOf(envelope);
+    const options = withOrigin<SendOptions>({}, { source, service, attempt: details?.attempt });
+    options.id = id;
+    if (channel !== undefined) options.channel = channel;
+    if (this.plan.around || Object.keys(metadata).length) options.metadata = metadata;
+    return options;
   }
 
   private refuse(source: string, payload: unknown, error: unknown): Outcome {

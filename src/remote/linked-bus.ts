@@ -1,17 +1,6 @@
-// Where a message has been, so that it never goes back or round in a ring.
 import type { EventAggregator } from '../index.js';
 import { SecondCopies } from './second-copies.js';
 import type { Envelope } from './wire/envelope.js';
-
-/** How a message came to this process. */
-interface Entrance {
-  /** The owner of the link that it came by. */
-  readonly link: object;
-  /** The sources that it left, oldest first. */
-  readonly via: readonly string[];
-}
-
-export const entrances = new WeakMap<object, Entrance>();
 
 /** One of a bus's links, as its other links see it. */
 export interface Sibling {
@@ -63,9 +52,11 @@ export class LinkedBus {
 
   /** Whether this bus, or a replica of the service, has had it already. */
   hasHad({ via, source, loopback }: Envelope, service: string | undefined): boolean {
-    const isOurs = (place: string): boolean =>
-      place.endsWith(this.id) || (!!service && place.startsWith(`urn:bus:${service}:`));
-    return (!loopback && isOurs(source)) || !!via?.some(isOurs);
+    return (!loopback && this.isOurs(source, service)) || !!via?.some((place) => this.isOurs(place, service));
+  }
+
+  private isOurs(source: string, service: string | undefined): boolean {
+    return source.endsWith(this.id) || (!!service && source.startsWith(`urn:bus:${service}:`));
   }
 
   /** Whether the same send came before by another way: round a ring, or over a second link at either end. */

@@ -7,13 +7,16 @@ import {
   NoHandlerError,
   QueueFullError,
   type Subscription,
+  TimeoutError,
 } from '../index.js';
-import { chainOf, classNameOf, withPrivate } from '../internal.js';
+import { chainOf, classNameOf, onCallAbort, withPrivate } from '../internal.js';
 import type { Known } from './catalog.js';
+import { entranceOf } from './entrances.js';
 import { HAND_OVER, type HandsOver, RemoteOnly } from './hand-over.js';
 import { InFlight } from './in-flight.js';
+import { LightSignal, takesLightSignal } from './light-signal.js';
 import { LINK } from './link-owner.js';
-import { entrances, type LinkedBus } from './linked-bus.js';
+import type { LinkedBus } from './linked-bus.js';
 import type { Plan, Sending } from './plan.js';
 import type { Endpoint, Packet, Transport } from './transport.js';
 import { encodeMessage } from './wire/encode.js';
@@ -43,7 +46,7 @@ export class Outbound {
   }
 
   subscribe(bus: EventAggregator): void {
-    const { send, owner, requestTimeoutMs: timeoutMs } = this.plan;
+    const { send, owner } = this.plan;
     // The owner lets the receiving half ask whether anybody else subscribes.
     const common = { name: LINK, channel: ANY_CHANNEL, owner, keepAlive: true };
     const add = (subscription: Subscription): unknown => this.subscriptions.push(subscription);
@@ -52,7 +55,7 @@ export class Outbound {
       if (known.isCommand) {
         const type = known.type as MessageClass<Command<unknown>>;
         const request = (command: object, context: MessageContext): unknown => this.request(known, command, context);
-        add(bus.handle(type, request, { ...common, fallback: true, timeoutMs }));
+        add(bus.handle(type, request, { ...common, fallback: true }));
         continue;
       }
       const { isLocal } = sending;
@@ -105,7 +108,7 @@ export class Outbound {
   }
 
   private cameIn(message: object): boolean {
-    return entrances.get(message)?.link === this.plan.owner;
+    return entranceOf(message)?.link === this.plan.owner;
   }
 
   private pack(known: Known, message: object, context: MessageContext, loopback: boolean): Packet {
@@ -124,7 +127,8 @@ export class Outbound {
     const id = context.id || linked.idFor(message, this);
     const { data, notes, attachments } = encodeMessage(plan.catalog, message, known, plan);
     const { channel, metadata } = context;
-    const via = entrances.get(message)?.via;
+    const entrance = entranceOf(message);
+    const via = entrance && [...(entrance.via ?? []), entrance.source];
     const link = linked.links.size > 1 ? `link-${this.linkNumber}` : undefined;
     const payload = writeEnvelope(
       { type: name, id, source, time: now(), data, notes, attachments, channel, metadata, via, loopback, link },
@@ -147,19 +151,31 @@ export class Outbound {
   private async request(known: Known, command: object, context: MessageContext): Promise<unknown> {
     if (this.cameIn(command)) throw new NoHandlerError(`${known.type.name} arrived, and has no handler here.`);
     const packet = this.pack(known, command, context, false);
-    const { signal } = context;
+    const { requestTimeoutMs } = this.plan;
+    const signal = new LightSignal();
+    onCallAbort(context, (reason) => signal.abort(reason));
+    const timer = setTimeout(() => {
+      const text = `${known.type.name} got no reply in ${requestTimeoutMs} ms, the link's \`requestTimeoutMs\`.`;
+      signal.abort(new TimeoutError(text));
+    }, requestTimeoutMs);
     this.sends.enter();
     try {
-      const endpoint = this.endpoint instanceof Promise ? await this.endpoint : this.endpoint;
       // A transport need not give up when it is told to.
       const given = await new Promise<string | Uint8Array | Reply | undefined>((resolve, reject) => {
-        signal.throwIfAborted();
+        const ask = (endpoint: Endpoint): void => {
+          if (signal.aborted) return reject(signal.reason);
+          // eslint-disable-next-line @typescript-eslint/unbound-method -- a key, never called
+          const isLight = takesLightSignal.has(endpoint.request);
+          endpoint.request(packet, isLight ? signal.light : signal.toReal()).then(resolve, reject);
+        };
         signal.addEventListener('abort', () => reject(signal.reason));
-        endpoint.request(packet, signal).then(resolve, reject);
+        if (this.endpoint instanceof Promise) this.endpoint.then(ask).catch(reject);
+        else ask(this.endpoint);
       });
       const reply = given === undefined || (given as Reply | null)?.attachments ? given : { payload: given };
       return await readReply(this.plan.catalog, known, reply as Reply | undefined, this.plan.maxBytes);
     } finally {
+      clearTimeout(timer);
       this.sends.leave();
     }
   }

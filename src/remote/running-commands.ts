@@ -1,4 +1,6 @@
 import { TimeoutError } from '../index.js';
+import { LightSignal } from './light-signal.js';
+import type { ArrivalDetails } from './transport.js';
 
 /** Why a sender gave up on a command. It crosses as this word. */
 export type GivingUp = 'timeout' | 'abort';
@@ -7,22 +9,35 @@ export function givingUpOf(signal: AbortSignal): GivingUp {
   return (signal.reason as Error | undefined)?.name === 'TimeoutError' ? 'timeout' : 'abort';
 }
 
+/** What a transport hands over with a command. The real signal is made only for a receiver that asks for it. */
+export class CommandDetails implements ArrivalDetails {
+  readonly lightSignal = new LightSignal();
+
+  constructor(
+    readonly attributes: ArrivalDetails['attributes'],
+    readonly attachments?: ArrivalDetails['attachments'],
+  ) {}
+
+  get signal(): AbortSignal {
+    return this.lightSignal.toReal();
+  }
+}
+
 /** The commands that a transport has handed over, so that their senders can abort them. */
 export class RunningCommands {
-  private readonly controllers = new Map<string, AbortController>();
+  private readonly signals = new Map<string, LightSignal>();
 
-  start(ticket: string): AbortSignal {
-    const controller = new AbortController();
-    this.controllers.set(ticket, controller);
-    return controller.signal;
+  start(ticket: string, details: CommandDetails): CommandDetails {
+    this.signals.set(ticket, details.lightSignal);
+    return details;
   }
 
   finish(ticket: string): void {
-    this.controllers.delete(ticket);
+    this.signals.delete(ticket);
   }
 
   giveUp(ticket: string, why: string): void {
-    this.controllers
+    this.signals
       .get(ticket)
       ?.abort(
         why === 'timeout'
@@ -32,6 +47,6 @@ export class RunningCommands {
   }
 
   abortAll(reason: Error): void {
-    for (const controller of this.controllers.values()) controller.abort(reason);
+    for (const signal of this.signals.values()) signal.abort(reason);
   }
 }

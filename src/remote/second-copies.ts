@@ -11,18 +11,18 @@ type Sighting = Pick<Envelope, 'source' | 'type' | 'id' | 'via' | 'link'>;
 export class SecondCopies {
   /** For each send, the way by which it came first. Most buses have one way, and are spared the look-ups. */
   private ways: Map<string, string> | undefined;
-  private readonly noted: [Sighting, linkNumber: number][] = [];
+  private readonly noted: (Sighting & { readonly linkNumber: number })[] = [];
   private count = 0;
 
   check(envelope: Envelope, linkNumber: number, hasSeveralLinks: boolean): boolean {
     if (!this.ways) {
       const { source, type, id, via, link } = envelope;
       if (!hasSeveralLinks && !via && link === undefined) {
-        this.noted[this.count++ % NOTED] = [{ source, type, id }, linkNumber];
+        this.noted[this.count++ % NOTED] = { source, type, id, linkNumber };
         return false;
       }
       this.ways = new Map();
-      for (const earlier of this.noted.splice(0)) this.remember(this.ways, ...earlier);
+      for (const earlier of this.noted.splice(0)) this.remember(this.ways, earlier, earlier.linkNumber);
     }
     return this.remember(this.ways, envelope, linkNumber);
   }

@@ -162,6 +162,18 @@ describe('events', () => {
     expect([await left.bus.request(new Echo()), right.log]).toEqual([undefined, [undefined, undefined]]);
   });
 
+  test('a frozen arrival does not go back either', async () => {
+    @Message('test.frozen')
+    class Frozen {
+      static fromJSON = () => Object.freeze(new Frozen());
+    }
+    const transport = tap();
+    const { bus } = await side(transport, { send: [Frozen], receive: [Frozen] });
+    const arrived = heard(bus, Frozen);
+    await transport.receiver.event('test.frozen', cloudEvent({ type: 'test.frozen' }));
+    expect([arrived.length, transport.sent]).toEqual([1, []]);
+  });
+
   test('past 10,000 arrivals in their handlers, the next is reported', async () => {
     const transport = tap();
     const { bus, failures } = await side(transport, { receive: [Note] });
@@ -322,6 +334,19 @@ describe('commands', () => {
     await expect(left.bus.request(new Echo(), senders)).rejects.toBeInstanceOf(TimeoutError);
     await left.link.close();
   });
+});
+
+test("disposing a bus gives up its remote commands, and a user's transport gets a real signal", async () => {
+  const signals: AbortSignal[] = [];
+  const request = (_: unknown, signal: AbortSignal) => (signals.push(signal), never());
+  const { bus, link } = await side(
+    { open: async (receiver) => ({ ...(await tap().open(receiver)), request }) },
+    { send: [Echo], requestTimeoutMs: 2 ** 30 },
+  );
+  const asked = rejection(bus.request(new Echo()));
+  bus.dispose();
+  expect([await asked, await link.closed]).toEqual([expect.any(BusDisposedError), undefined]);
+  expect(signals.map((signal) => [signal instanceof AbortSignal, signal.aborted])).toEqual([[true, true]]);
 });
 
 test('around gives each arrival a scope', async () => {

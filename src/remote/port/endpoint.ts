@@ -1,5 +1,6 @@
 import { QueueFullError } from '../../index.js';
-import { givingUpOf, RunningCommands } from '../running-commands.js';
+import { takesLightSignal } from '../light-signal.js';
+import { CommandDetails, givingUpOf, RunningCommands } from '../running-commands.js';
 import type { Endpoint, Packet, Receiver, Respond } from '../transport.js';
 import { inlineAttachments } from '../wire/bytes.js';
 import type { Reply } from '../wire/replies.js';
@@ -52,10 +53,13 @@ export class PortEndpoint {
 
   /** A plain object, which a transport that wraps this one can spread. */
   asEndpoint(): Endpoint {
+    // Only a link that asked for attachments gets a reply that is not text.
+    const request: Endpoint['request'] = (packet, signal) =>
+      this.request(packet, signal) as Promise<string | undefined>;
+    takesLightSignal.add(request);
     return {
       publish: (packet) => this.publish(packet),
-      // Only a link that asked for attachments gets a reply that is not text.
-      request: (packet, signal) => this.request(packet, signal) as Promise<string | undefined>,
+      request,
       stopReceiving: () => Promise.resolve(void (this.isReceiving = false)),
       close: () => Promise.resolve(this.close()),
     };
@@ -177,7 +181,7 @@ export class PortEndpoint {
       this.running.finish(ticket);
       this.post({ eventAggregator: 1, kind: 'reply', ticket, payload: reply, attachments: bytes });
     };
-    receiver.command(name, payload, respond, { attachments, signal: this.running.start(ticket) });
+    receiver.command(name, payload, respond, this.running.start(ticket, new CommandDetails(undefined, attachments)));
   }
 
   private takeReply({ ticket, payload, attachments }: FrameOf<'reply'>): void {
