@@ -3,7 +3,7 @@ import { checkBus, isDisposed, onAbort, show, watchSubscriptions } from '../inte
 import { Inbound } from './inbound.js';
 import { LinkedBus, type Sibling } from './linked-bus.js';
 import { Outbound } from './outbound.js';
-import { type BridgeOptions, planOf } from './plan.js';
+import { type BridgeOptions, planOf, type SendEntry } from './plan.js';
 import { type Endpoint, type Transport, withAttachments } from './transport.js';
 
 /** A bus's connection to a transport. Both methods finish what is in flight, so a handler must not await them. */
@@ -23,7 +23,7 @@ export interface Link {
 export async function bridge(
   bus: EventAggregator,
   transport: Transport,
-  options: BridgeOptions,
+  options: BridgeOptions<SendEntry>,
 ): Promise<Link & { readonly closed: Promise<Error | undefined> }> {
   checkBus('bridge()', bus);
   if (typeof transport?.open !== 'function') {

@@ -30,10 +30,13 @@ export interface SendEntry {
   filter?(event: object, context: MessageContext): boolean;
 }
 
-/** What a link carries. Each class needs a `@Message` name of its own. */
-export interface BridgeOptions {
+/**
+ * What a link carries. Each class needs a `@Message` name of its own. To annotate options that have an entry with a
+ * `filter` alone, write `BridgeOptions<SendEntry>`.
+ */
+export interface BridgeOptions<Entry extends SendEntry = SendEntry & { readonly local: false }> {
   /** Events to send on, and commands to have answered remotely. */
-  send?: readonly (MessageClass | SendEntry)[];
+  send?: readonly (MessageClass | Entry)[];
   /** Events to publish here, and commands to answer here. */
   receive?: readonly MessageClass[];
   /** The classes of fields, replies and errors. */
@@ -77,7 +80,7 @@ const ENTRY_RULES: Rules = {
 };
 
 /** @internal */
-export function planOf(transport: Transport, options: BridgeOptions): Plan {
+export function planOf(transport: Transport, options: BridgeOptions<SendEntry>): Plan {
   if (!options) refuse('bridge()', options, 'options that say what to `send` and `receive`');
   checkOptions('bridge()', options, RULES);
   const catalog = new Catalog();
