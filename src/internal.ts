@@ -137,6 +137,11 @@ export function sendOf(context: MessageContext): object | undefined {
   return Context.callOf(context).delivery.send;
 }
 
+/** Calls back if this call is aborted, without the cost of its context's signal. */
+export function onCallAbort(context: MessageContext, hook: (reason: unknown) => void): void {
+  Context.callOf(context).onAbort((call) => hook(call.more.aborted!.reason));
+}
+
 /** The options of a send, as a send hook may need them. */
 export function optionsOf(send: object): Origin & { stopOnError?: boolean } {
   const options = (send as Subject)[OPTIONS];

@@ -72,7 +72,7 @@ export class PortEndpoint {
       throw new QueueFullError(
         `The other end of the port has ${MAX_UNREAD} events to read, so '${name}' was refused: send less.`,
       );
-    this.send({ eventAggregator: 1, kind: 'event', name, payload, attachments });
+    this.send(attach({ eventAggregator: 1, kind: 'event', name, payload }, attachments));
     this.unread++;
   }
 
@@ -82,7 +82,7 @@ export class PortEndpoint {
       const ticket = `${this.id}-${++this.tickets}`;
       this.pending.set(ticket, { resolve, reject });
       try {
-        this.send({ eventAggregator: 1, kind: 'command', name, ticket, payload, attachments });
+        this.send(attach({ eventAggregator: 1, kind: 'command', name, ticket, payload }, attachments));
       } catch (error) {
         this.pending.delete(ticket);
         throw error;
@@ -179,7 +179,7 @@ export class PortEndpoint {
     frame.isTaken = true;
     const respond: Respond = (reply, bytes) => {
       this.running.finish(ticket);
-      this.post({ eventAggregator: 1, kind: 'reply', ticket, payload: reply, attachments: bytes });
+      this.post(attach({ eventAggregator: 1, kind: 'reply', ticket, payload: reply }, bytes));
     };
     receiver.command(name, payload, respond, this.running.start(ticket, new CommandDetails(undefined, attachments)));
   }
@@ -202,6 +202,11 @@ export class PortEndpoint {
     this.running.abortAll(error);
     this.receiver.setGone?.(error);
   }
+}
+
+/** Cloning a frame costs for each key, even one that is `undefined`. */
+function attach<F extends Frame>(frame: F, attachments: readonly ArrayBuffer[] | undefined): F {
+  return attachments ? { ...frame, attachments } : frame;
 }
 
 /** By its tag, since it may be of another realm. */
