@@ -58,3 +58,19 @@ test('a subclass of the event, a replaced class and computed names are no duplic
     declare const name: string; outbox.subscribe(Paid, () => {}, { name }); outbox.subscribe(Paid, () => {}, { name });`).json();
   expect(map.problems).toEqual([]);
 });
+
+test('a list of classes is read from a constant, a spread or a wrapper, and counts once under a subclass', () => {
+  const map = mapOf(`@Message('rush') class Rush extends Placed {} const BOTH = [Placed, Paid];
+    const Job = (...types: any[]) => Durable(types, { name: 'c' });
+    class View { @Durable(BOTH, { name: 'a' }) named() {} @Job(Placed, Paid) wrapped() {} }
+    outbox.subscribe([...BOTH, Rush], function spread() {}, { name: 'b' });
+    export function send() { new View(); bus.publish(new Rush()); }`).json();
+  expect([flows(map).slice(1), map.problems]).toEqual([
+    [
+      '> Paid > View.named View.wrapped spread',
+      '> Placed > View.named View.wrapped spread',
+      'send > Rush > spread View.named View.wrapped',
+    ],
+    [],
+  ]);
+});
