@@ -8,7 +8,7 @@ import * as hooks from 'tsyringe-event-aggregator/react';
 import { Ask, newContainer, Ping, rootOf, silenceConsole } from '../support/bus.js';
 import { Boundary, live, modes, setUp } from './support.js';
 
-const { BusProvider, useBus, useHandle, useRetained, useSubscribe, useViewModel } = hooks as any;
+const { BusProvider, useBus, useHandle, useRetained, useSubscribe, useViewModel }: any = hooks;
 
 beforeEach(() => void silenceConsole());
 
