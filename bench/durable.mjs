@@ -139,8 +139,9 @@ async function main() {
       row('With 1,000 keys, against without', pairs('keyed', 'outbox', 'rate'), 'a second', ['≥', 0.5]);
     },
     async latency() {
-      const pairs = await inRounds('latency', ['outbox', 'graphile'], 300);
-      row('From commit to handler, against graphile-worker', pairs('outbox', 'graphile', 'ms'), 'ms', ['≤', 1]);
+      const pairs = await inRounds('latency', ['local', 'outbox', 'graphile'], 200);
+      row('From commit to handler, against graphile-worker', pairs('local', 'graphile', 'ms'), 'ms', ['≤', 1]);
+      row('The same, from a sender with `consume: false`', pairs('outbox', 'graphile', 'ms'), 'ms', ['≤', 1]);
     },
     async write() {
       const pairs = await inRounds('write', ['outbox', 'bare'], 3000);

@@ -26,7 +26,7 @@ async function inTransaction(pool, work) {
   client.release();
 }
 
-async function outbox(url, options = {}) {
+async function outbox(url, options = {}, isOneProcess = false) {
   const { EventAggregator } = fromRoot('tsyringe-event-aggregator');
   const { openOutbox, postgresStore } = fromRoot('tsyringe-event-aggregator/durable');
   class Placed {}
@@ -41,11 +41,14 @@ async function outbox(url, options = {}) {
     boxes.push(box);
     return { box, publish: (data) => bus.publish(Object.assign(new Placed(), data)) };
   }
-  // The sender has a bus and a pool of its own, so a worker hears of a commit only through the server.
-  const { box, publish } = await open(false, () => {});
+  // A sender with a bus and a pool of its own, so that a worker hears of a commit only through the server.
+  let { box, publish } = await open(false, () => {});
   return {
     fill: (count) => inBatches(count, (batch) => box.transaction(() => batch.forEach(publish))),
-    start: (hear) => open(true, hear),
+    async start(hear) {
+      const worker = await open(true, hear);
+      if (isOneProcess) ({ box, publish } = worker);
+    },
     left: exists(pools[0], 'outbox.outbox_events'),
     send: (n) =>
       box.transaction(async (tx) => {
@@ -151,6 +154,7 @@ async function boss(url) {
 export const queues = {
   outbox,
   keyed: (url) => outbox(url, { key: ({ n }) => n % 1000 }),
+  local: (url) => outbox(url, {}, true),
   bare,
   graphile,
   boss,

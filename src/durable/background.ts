@@ -11,9 +11,11 @@ export const sleep = (ms: number): Promise<void> => new Promise((resolve) => set
 /** How long to wait after so many failures in a row. */
 export const pauseAfter = (failures: number): number => Math.min(25 * 2 ** failures, 2000);
 
+const REMEMBER_MS = 60_000;
+
 /** Reports the database's failures: an outage once, however many of the outbox's tasks run into it. */
 export class Faults {
-  private readonly failing = new Map<unknown, { isOutage: boolean }>();
+  private readonly failing = new Map<unknown, { isOutage: boolean; at: number }>();
 
   constructor(
     private readonly database: Pick<Database<unknown>, 'isTransient'>,
@@ -21,11 +23,14 @@ export class Faults {
   ) {}
 
   failed(task: unknown, error: unknown): void {
+    const at = performance.now();
+    // A task that has stopped trying, since another replica took its row, must not hide the next outage.
+    for (const [each, last] of this.failing) if (at - last.at > REMEMBER_MS) this.failing.delete(each);
     const isOutage = this.database.isTransient(error);
     const isKnown = isOutage
       ? [...this.failing.values()].some((each) => each.isOutage)
       : this.failing.get(task)?.isOutage === false;
-    this.failing.set(task, { isOutage });
+    this.failing.set(task, { isOutage, at });
     if (!isKnown) this.report(error);
   }
 
@@ -58,4 +63,15 @@ export class Pending {
   async idle(): Promise<void> {
     while (this.size) await new Promise<void>((resolve) => this.waiting.push(resolve));
   }
+}
+
+/** Gives what the promise does, or `undefined` as soon as a signal aborts. */
+export function untilAborted<T>(promise: Promise<T>, signals: readonly AbortSignal[]): Promise<T | undefined> {
+  let stop!: () => void;
+  const aborted = new Promise<undefined>((resolve) => (stop = () => resolve(undefined)));
+  for (const signal of signals) signal.addEventListener('abort', stop);
+  if (signals.some((signal) => signal.aborted)) stop();
+  return Promise.race([promise, aborted]).finally(() => {
+    for (const signal of signals) signal.removeEventListener('abort', stop);
+  });
 }

@@ -98,9 +98,9 @@ export class Definition {
 export function checkEventClass(caller: string, type: unknown): asserts type is MessageClass {
   if (!isClass(type) || type === Object)
     refuse(caller, type, `the class of an event${type === undefined ? ', and look for an import cycle' : ''}`);
-  const { name, prototype } = type as MessageClass;
-  if ([Command, Survey, Notice].some((kind) => (prototype as object) instanceof kind))
-    throw new TypeError(`${caller} got ${name}, which is a command, a survey or a notice: only events are stored.`);
+  const prototype = type.prototype as object;
+  if ([Command, Survey, Notice].some((kind) => prototype instanceof kind))
+    throw new TypeError(`${caller} got ${type.name}, which is a command, a survey or a notice: only events are stored.`);
 }
 
 /** @internal */
@@ -113,7 +113,7 @@ export function checkNamed(caller: string, options: { name?: unknown } | undefin
 
 /** @internal */
 export function define(caller: string, kind: 'method' | 'function', types: unknown, options: unknown): Definition {
-  for (const type of Array.isArray(types) ? types : [types]) checkEventClass(caller, type);
+  for (const type of Array.isArray(types) && types.length ? types : [types]) checkEventClass(caller, type);
   checkOptions(caller, options, RULES);
   checkNamed(caller, options as DurableOptions);
   return new Definition(kind, options as DurableOptions);

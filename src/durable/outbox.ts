@@ -29,7 +29,7 @@ import { DelayedEvents } from './sending/delayed.js';
 import { Sends } from './sending/sends.js';
 import type { Awaitable, Database, Executor } from './stores/contract.js';
 import { connect, type Store } from './stores/store.js';
-import { subscriptionOptions } from './subscription.js';
+import { subscribeDurably } from './subscription.js';
 import type { Surroundings } from './targets/common.js';
 import { handlerTarget } from './targets/handler.js';
 import { laterTarget } from './targets/later.js';
@@ -191,11 +191,7 @@ class OpenOutbox<Tx> implements Outbox<Tx> {
   subscribe(type: unknown, handler: unknown, options: DurableOptions<never>): Subscription {
     this.checkOpen('subscribe()');
     const definition = define('outbox.subscribe()', 'function', type, options);
-    const subscription = this.bus.subscribe(
-      type as MessageClass,
-      handler as () => void,
-      subscriptionOptions(definition, options.channel),
-    );
+    const subscription = subscribeDurably(this.bus, type, handler, definition, options.channel);
     try {
       this.checkHandler(definition);
     } catch (error) {

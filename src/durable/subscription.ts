@@ -1,5 +1,12 @@
 // A durable handler is an ordinary subscription, whose place in a delivery is taken by a stand-in.
-import type { Channel, MessageContext, SubscribeOptions } from '../index.js';
+import type {
+  Channel,
+  EventAggregator,
+  MessageClass,
+  MessageContext,
+  SubscribeOptions,
+  Subscription,
+} from '../index.js';
 import { classNameOf, sendOf, withPrivate } from '../internal.js';
 import type { Definition } from './definition.js';
 
@@ -22,4 +29,26 @@ export function subscriptionOptions(definition: Definition, channel: Channel | u
   const { name } = definition;
   // First, so that no handler's stopPropagation hides a missing outbox.
   return withPrivate({ name, channel }, { place: 'first', standIn: standInFor(name), tag: definition });
+}
+
+/** Subscribes a function to each class. An event that matches several gets one row, since they have one tag. */
+export function subscribeDurably(
+  bus: EventAggregator,
+  types: unknown,
+  handler: unknown,
+  definition: Definition,
+  channel: Channel | undefined,
+): Subscription {
+  const options = subscriptionOptions(definition, channel);
+  const parts = [...new Set([types].flat())].map((type) =>
+    bus.subscribe(type as MessageClass, handler as () => void, options),
+  );
+  const unsubscribe = (): void => parts.forEach((part) => part.unsubscribe());
+  return {
+    get active() {
+      return parts[0].active;
+    },
+    unsubscribe,
+    [Symbol.dispose]: unsubscribe,
+  };
 }

@@ -1,6 +1,6 @@
 import 'reflect-metadata';
 import { injectable } from 'tsyringe';
-import { EventAggregator, registerEventAggregator } from 'tsyringe-event-aggregator';
+import { EventAggregator, registerEventAggregator, Subscribe } from 'tsyringe-event-aggregator';
 import { Durable, openOutbox, postgresStore, sqliteStore } from 'tsyringe-event-aggregator/durable';
 import { Message } from 'tsyringe-event-aggregator/remote';
 import { deferred, rejection } from '../support/async.js';
@@ -158,6 +158,29 @@ describe('mistakes', () => {
     const loose = container.resolve(Loose);
     await expect(bus.publishAsync(new Paid())).rejects.toThrow(/is not listed/);
     expect([await rowCount(database), bus.isRegistered(loose)]).toEqual([0, true]);
+  });
+
+  test('a method with two names gets a row for each', async () => {
+    const calls: string[] = [];
+    @injectable()
+    class Both {
+      @Durable(Placed, { name: 'one' })
+      @Durable(Paid, { name: 'two' })
+      handle(event: Placed | Paid) {
+        calls.push(event.constructor.name);
+      }
+      @Durable(Placed, { name: 'three' })
+      @Durable(Placed, { name: 'four' })
+      @Subscribe(Placed)
+      also() {
+        calls.push('also');
+      }
+    }
+    const { bus, outbox } = await replica(newSqlite(), { subscribers: [Both] });
+    bus.publish(new Placed());
+    bus.publish(new Paid());
+    await outbox.drain();
+    expect(calls.sort()).toEqual(['Paid', 'Placed', 'also', 'also', 'also']);
   });
 
   test('a base class needs no name if its subclasses have one', async () => {

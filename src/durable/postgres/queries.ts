@@ -47,10 +47,11 @@ export class PostgresQueries implements Queries {
   private readonly dead: string;
   private readonly names: string;
 
-  /** `schema` is quoted. */
+  /** `schema` is quoted. With `isForeign` the statements go through a query builder, which gets one parameter. */
   constructor(
     private readonly run: Run,
     private readonly schema: string,
+    private readonly isForeign = false,
   ) {
     this.events = `${schema}.outbox_events`;
     this.wakes = `${schema}.outbox_wakes`;
@@ -61,6 +62,7 @@ export class PostgresQueries implements Queries {
 
   async append(rows: readonly NewRow[]): Promise<void> {
     const { events, wakes, seen } = this;
+    if (rows.length === 1 && rows[0].digest === null && !this.isForeign) return this.appendOne(rows[0]);
     const insert = `insert into ${events} (${COLUMNS}, due_at) select ${COLUMNS}, case when key is null then ${NOW} end`;
     const wake = `woken as (insert into ${wakes} (queue, key) select distinct queue, key from r where key is not null)`;
     const all = `r as (select * from ${records(NEW_ROW)})`;
@@ -83,6 +85,14 @@ export class PostgresQueries implements Queries {
       sql = `with ${all}, ${wake} ${insert} from r`;
     }
     await this.run(sql, [JSON.stringify(rows)]);
+  }
+
+  /** The commonest case, in the form that is quickest to plan. */
+  private async appendOne({ queue, type, id, key, service, payload }: NewRow): Promise<void> {
+    const insert = `insert into ${this.events} (queue, type, id, key, service, payload, due_at) values ($1, $2, $3, $4, $5, $6,`;
+    const wake = `with woken as (insert into ${this.wakes} (queue, key) values ($1, $4))`;
+    const sql = key === null ? `${insert} ${NOW})` : `${wake} ${insert} null)`;
+    await this.run(sql, [queue, type, id, key, service, payload]);
   }
 
   async schedule(row: DelayedRow): Promise<void> {
@@ -131,10 +141,10 @@ export class PostgresQueries implements Queries {
   private promote(keys: string): string {
     // A range in place of `=`, so that no index but outbox_events_behind gives this order.
     return `promoted as (
-      update ${this.events} set is_head = true, due_at = ${NOW} where seq = any(array(
-        select seq from ${this.events} where case when due_at is null then true else false end and seq = any(array(
+      update ${this.events} set is_head = true, due_at = ${NOW} where ctid = any(array(
+        select ctid from ${this.events} where case when due_at is null then true else false end and ctid = any(array(
           select (
-            select seq from ${this.events} e
+            select ctid from ${this.events} e
             where e.queue = k.queue and e.key >= k.key and e.key <= k.key and due_at is null order by e.key, e.seq limit 1
           ) from ${keys} k
         )) for update skip locked
@@ -146,12 +156,12 @@ export class PostgresQueries implements Queries {
     // The limit is a subquery, so that the planner prefers the plan that gives its first row soonest.
     const rows = await this.run(
       `with due as (
-         select seq, due_at from ${this.events} where queue = $1 and due_at <= ${NOW} and ${isOf('$2::text[]')}
+         select ctid from ${this.events} where queue = $1 and due_at <= ${NOW} and ${isOf('$2::text[]')}
          order by due_at, seq limit (select $3::int) for update skip locked
        ), claimed as (
          update ${this.events} set due_at = ${after('$5::float8')}, lease = $4,
            suspicion = case when lease is null then suspicion else greatest(suspicion, 1) end
-         where seq = any(array(select seq from due))
+         where ctid = any(array(select ctid from due))
          returning seq, type, id, key, digest, service, payload, attempts, suspicion
        )
        select seq::text, type, id, key, digest, service, payload, attempts, suspicion from claimed order by claimed.seq`,

@@ -143,12 +143,16 @@ class Postgres implements Database<unknown> {
         "within() got a pg.Pool, which runs each statement outside your transaction: pass the transaction's own client.",
       );
     }
-    return new PostgresQueries(async (sql, values) => {
-      const result = await executor.query(sql, values as string[]);
-      const rows: unknown = Array.isArray(result) ? result : (result as { rows?: unknown } | undefined)?.rows;
-      if (Array.isArray(rows)) return rows as unknown[];
-      throw new TypeError("The query() given to within() gave no rows: return the driver's result from it.");
-    }, this.schema);
+    return new PostgresQueries(
+      async (sql, values) => {
+        const result = await executor.query(sql, values as string[]);
+        const rows: unknown = Array.isArray(result) ? result : (result as { rows?: unknown } | undefined)?.rows;
+        if (Array.isArray(rows)) return rows as unknown[];
+        throw new TypeError("The query() given to within() gave no rows: return the driver's result from it.");
+      },
+      this.schema,
+      true,
+    );
   }
 
   isTransient(error: unknown): boolean {

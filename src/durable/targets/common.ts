@@ -3,7 +3,7 @@ import { report } from '../../internal.js';
 import { RefusedInput } from '../../remote/errors.js';
 import { excerptOf } from '../../remote/wire/envelope.js';
 import type { Faults } from '../background.js';
-import type { Codec } from '../codec.js';
+import type { Codec, Decoded } from '../codec.js';
 import type { Transactions } from '../transactions/transactions.js';
 import type { Job, Outcome } from '../worker/job.js';
 
@@ -21,4 +21,23 @@ export const UNAVAILABLE: Outcome = { status: 'released', delayMs: 250 };
 /** Reports a failure of a row that has not been decoded. */
 export function reportRow(bus: EventAggregator, { row, definition }: Job, error: unknown): void {
   report(bus, new RefusedInput(`outbox.${row.type}`, excerptOf(row.payload)), definition.name, error);
+}
+
+/** Goes on with the row's event, or refuses a row that cannot be decoded. */
+export function withDecoded(
+  { bus, codec }: Surroundings,
+  job: Job,
+  next: (decoded: Decoded) => Promise<Outcome>,
+): Promise<Outcome> {
+  const refuse = (error: unknown): Outcome => {
+    reportRow(bus, job, error);
+    return { status: 'refused', error };
+  };
+  let decoded;
+  try {
+    decoded = codec.decode(job.row.type, job.row.payload);
+  } catch (error) {
+    return Promise.resolve(refuse(error));
+  }
+  return decoded instanceof Promise ? decoded.then(next, refuse) : next(decoded);
 }

@@ -1,16 +1,15 @@
 import type { MessageContext } from '../../index.js';
-import { deliverTo, isClosing, report, withOrigin } from '../../internal.js';
-import { Pending } from '../background.js';
+import { deliverTo, isClosing, isThenable, report, withOrigin } from '../../internal.js';
+import { Pending, untilAborted } from '../background.js';
 import type { Decoded } from '../codec.js';
 import type { Handler } from '../handlers/registry.js';
 import type { Queries } from '../stores/contract.js';
 import { unescaped } from '../stores/text.js';
 import { type Job, LeaseLostError, type Outcome, type Target } from '../worker/job.js';
-import { reportRow, type Surroundings, UNAVAILABLE } from './common.js';
+import { reportRow, type Surroundings, UNAVAILABLE, withDecoded } from './common.js';
 
 /** Runs a handler's rows through the bus. */
 export function handlerTarget(around: Surroundings, handler: Handler): Target {
-  const { bus, codec } = around;
   return {
     definition: handler.definition,
     get queue() {
@@ -19,18 +18,9 @@ export function handlerTarget(around: Surroundings, handler: Handler): Target {
     get types() {
       return handler.types;
     },
-    report: (job, error) => reportRow(bus, job, error),
-    async attempt(job, signal) {
-      let decoded;
-      try {
-        decoded = codec.decode(job.row.type, job.row.payload);
-        if (decoded instanceof Promise) decoded = await decoded;
-      } catch (error) {
-        reportRow(bus, job, error);
-        return { status: 'refused', error };
-      }
-      return new Attempt(around, job, decoded, signal).run(handler);
-    },
+    report: (job, error) => reportRow(around.bus, job, error),
+    attempt: (job, signal) =>
+      withDecoded(around, job, (decoded) => new Attempt(around, job, decoded, signal).run(handler)),
   };
 }
 
@@ -65,9 +55,10 @@ class Attempt {
       rejection = { error };
     }
     // Middleware did not wait for the method.
-    if (calls.size && !this.context!.signal.aborted) await untilAborted(calls.idle(), [signal, this.context!.signal]);
-    const lingering = calls.size ? calls.idle() : undefined;
-    return { ...this.judge(rejection, !ref.active || isClosing(this.around.bus)), lingering };
+    if (calls.size) await untilAborted(calls.idle(), [signal, this.context!.signal]);
+
+    const outcome = this.judge(rejection, !ref.active || isClosing(this.around.bus));
+    return calls.size ? { ...outcome, lingering: calls.idle() } : outcome;
   }
 
   private judge(rejection: { error: unknown } | undefined, isEnding: boolean): Outcome {
@@ -97,24 +88,32 @@ class Attempt {
     return new Error(`Middleware did not call '${name}', so the event is not handled: call next(), or use \`filter\`.`);
   }
 
-  private call(invoke: () => unknown, context: MessageContext): Promise<unknown> | undefined {
+  private call(invoke: () => unknown, context: MessageContext): unknown {
     // Middleware that calls again must not repeat the effect.
     if (this.hasCommitted) return undefined;
     this.context = context;
     this.hasReturned = false;
     this.calls.enter();
-    const call = this.job.definition.transactional ? this.inTransaction(invoke, context) : settle(invoke);
-    call.then(
-      () => {
-        // After a time-out the result no longer counts.
-        this.hasReturned = this.job.definition.timeoutMs === undefined || !context.signal.aborted;
-        this.calls.leave();
-      },
-      (error) => {
-        this.thrown = { error };
-        this.calls.leave();
-      },
-    );
+    const onReturn = (): void => {
+      // After a time-out the result no longer counts.
+      this.hasReturned = this.job.definition.timeoutMs === undefined || !context.signal.aborted;
+      this.calls.leave();
+    };
+    const onThrow = (error: unknown): void => {
+      this.thrown = { error };
+      this.calls.leave();
+    };
+    let result;
+    try {
+      result = this.job.definition.transactional ? this.inTransaction(invoke, context) : invoke();
+    } catch (error) {
+      onThrow(error);
+      throw error;
+    }
+    if (!isThenable(result)) return void onReturn();
+    // A query builder runs its statement each time that it is awaited.
+    const call = Promise.resolve(result);
+    call.then(onReturn, onThrow);
     return call;
   }
 
@@ -136,14 +135,4 @@ class Attempt {
   private report(error: unknown): void {
     report(this.around.bus, this.decoded.event, this.job.definition.name, error, this.decoded);
   }
-}
-
-const settle = (invoke: () => unknown): Promise<unknown> => new Promise((resolve) => resolve(invoke()));
-
-function untilAborted(promise: Promise<void>, signals: readonly AbortSignal[]): Promise<void> {
-  return new Promise((resolve) => {
-    for (const signal of signals) signal.addEventListener('abort', () => resolve());
-    if (signals.some(({ aborted }) => aborted)) resolve();
-    void promise.then(resolve);
-  });
 }

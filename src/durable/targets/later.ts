@@ -4,7 +4,7 @@ import type { Decoded } from '../codec.js';
 import { Definition } from '../definition.js';
 import type { Transaction } from '../transactions/transaction.js';
 import type { Job, Outcome, Target } from '../worker/job.js';
-import { reportRow, type Surroundings, UNAVAILABLE } from './common.js';
+import { reportRow, type Surroundings, UNAVAILABLE, withDecoded } from './common.js';
 
 /** The name and the queue of that handler. No user's name has brackets. */
 export const LATER = '(publishLater)';
@@ -21,6 +21,22 @@ export function laterTarget(around: Surroundings): Target {
     if (!(await transaction.queries.finish([job.finished()])) || transaction.state !== 'open') return;
     transaction.delayedEvent = event;
     bus.publish(event, { id, channel, metadata });
+    // Its handlers may have been skipped.
+    if (isClosing(bus)) throw new Error('The bus is closing.');
+  }
+
+  async function attempt(job: Job, decoded: Decoded, signal: AbortSignal): Promise<Outcome> {
+    let isUnavailable = false;
+    try {
+      const hooks = { signal, onUnavailable: () => (isUnavailable = true) };
+      await transactions.attempt((transaction) => publish(job, decoded, transaction), hooks);
+      return { status: 'committed' };
+    } catch (error) {
+      if (signal.aborted || isClosing(bus)) return { status: 'released' };
+      if (isUnavailable) faults.failed(definition, error);
+      else report(bus, decoded.event, LATER, error, decoded);
+      return isUnavailable ? UNAVAILABLE : { status: 'failed', error };
+    }
   }
 
   return {
@@ -30,27 +46,6 @@ export function laterTarget(around: Surroundings): Target {
       return codec.namesOf();
     },
     report: (job, error) => reportRow(bus, job, error),
-    async attempt(job, signal): Promise<Outcome> {
-      let decoded: Decoded | undefined;
-      let isUnavailable = false;
-      try {
-        const taken = (decoded = await codec.decode(job.row.type, job.row.payload));
-        await transactions.attempt(
-          async (transaction) => {
-            await publish(job, taken, transaction);
-            // Its handlers may have been skipped.
-            if (isClosing(bus)) throw new Error('The bus is closing.');
-          },
-          { signal, onUnavailable: () => (isUnavailable = true), onCommit() {} },
-        );
-        return { status: 'committed' };
-      } catch (error) {
-        if (!decoded) return (reportRow(bus, job, error), { status: 'refused', error });
-        if (isUnavailable) return (faults.failed(definition, error), UNAVAILABLE);
-        if (signal.aborted || isClosing(bus)) return { status: 'released' };
-        report(bus, decoded.event, LATER, error, decoded);
-        return { status: 'failed', error };
-      }
-    },
+    attempt: (job, signal) => withDecoded(around, job, (decoded) => attempt(job, decoded, signal)),
   };
 }

@@ -1,7 +1,7 @@
 import type { EventAggregator } from '../../index.js';
 import { HAND_OVER, type Pack } from '../../remote/hand-over.js';
 import type { Endpoint, Receiver, Transport } from '../../remote/transport.js';
-import { pauseAfter, Pending } from '../background.js';
+import { pauseAfter, Pending, untilAborted } from '../background.js';
 import { Definition } from '../definition.js';
 import { unescaped } from '../stores/text.js';
 import { standInFor } from '../subscription.js';
@@ -59,12 +59,10 @@ export class Relay {
       // It sends the text as it is, so it needs no class.
       types: null,
       report: (job, error) => reportRow(this.bus, job, error),
-      attempt: (job, signal) =>
-        new Promise((resolve) => {
-          const sending = this.sending.add(this.send(job));
-          signal.addEventListener('abort', () => resolve({ status: 'released', lingering: sending }));
-          void sending.then(resolve);
-        }),
+      attempt: async (job, signal) => {
+        const sending = this.sending.add(this.send(job));
+        return (await untilAborted(sending, [signal])) ?? { status: 'released', lingering: sending };
+      },
     };
   }
 

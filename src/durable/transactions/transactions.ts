@@ -24,7 +24,7 @@ export interface AttemptHooks {
   acknowledge?(queries: Queries): Promise<void>;
   /** The transaction could not begin, so the work did not run. */
   onUnavailable(error: unknown): void;
-  onCommit(): void;
+  onCommit?(): void;
 }
 
 /** The transactions of one outbox, and which of them the current async context is in. */
@@ -124,7 +124,7 @@ export class Transactions<Tx> {
       throw error;
     }
     transaction.end('committed');
-    hooks?.onCommit();
+    hooks?.onCommit?.();
     this.onStored(transaction.queues, true);
     return result;
   }

@@ -32,10 +32,13 @@ export class Consumer {
   readonly pending = new Pending();
   private readonly concurrency: number;
   private readonly waiting: Job[] = [];
+  /** Controllers that were never aborted. Making one takes a tenth of a quick call's time. */
+  private readonly controllers: AbortController[] = [];
   private active = 0;
   private failedClaims = 0;
   private mayHaveRows = true;
   private mayHaveWakes = true;
+  private needsOutlook = true;
   private isClaiming = false;
   private isStopped = false;
   private readonly pace = { since: 0, count: 0, before: 0 };
@@ -52,6 +55,12 @@ export class Consumer {
     this.mayHaveRows = true;
     this.mayHaveWakes ||= hasWakes;
     this.proceed();
+  }
+
+  /** A poll found rows that are due, and so did not learn when the next one is. */
+  wakeByPoll(hasWakes: boolean): void {
+    this.needsOutlook = true;
+    this.wake(hasWakes);
   }
 
   /** Starts nothing more, and releases what has not started. */
@@ -71,10 +80,7 @@ export class Consumer {
     const { gate, leases } = this.shared;
     const { transactional } = this.target.definition;
     while (this.waiting.length && this.active < this.concurrency && gate.enter(transactional, this.proceed)) {
-      void this.run(this.waiting.shift()!).then(() => {
-        gate.leave(transactional);
-        this.proceed();
-      });
+      void this.run(this.waiting.shift()!, this.afterCall);
     }
     if (!this.mayHaveRows || this.isClaiming || !gate.isOpen(this.proceed) || !this.shared.canWork()) return;
     const ahead = Math.min(this.finishedLately(), MAX_AHEAD);
@@ -82,7 +88,16 @@ export class Consumer {
     if (limit > ahead / 2 && leases.unwritten <= MAX_UNWRITTEN) void this.pending.add(this.claim(limit));
   };
 
-  private readonly afterKey = (): void => this.wake(true);
+  private readonly afterCall = (): void => {
+    this.shared.gate.leave(this.target.definition.transactional);
+    this.proceed();
+  };
+
+  // The key's next row is its head by now. If there was none, the wake that was left can wait for a poll.
+  private readonly afterKey = (): void => {
+    this.needsOutlook = true;
+    this.wake(false);
+  };
 
   private readonly afterRelease = (): void => {
     this.shared.pollWithin(0);
@@ -120,8 +135,11 @@ export class Consumer {
       faults.cleared(this);
       for (const row of rows) this.take(row, lease, safeUntil);
       if (rows.length === limit) this.mayHaveRows = true;
-      // To learn when its next row is due.
-      else this.shared.pollWithin(50);
+      else if (this.needsOutlook) {
+        // Only a delayed event is stored for later.
+        this.needsOutlook = this.target.definition.kind === 'later';
+        this.shared.pollWithin(50);
+      }
     } catch (error) {
       faults.failed(this, error);
       this.mayHaveRows = this.mayHaveWakes = true;
@@ -167,14 +185,20 @@ export class Consumer {
     this.pending.leave();
   }
 
-  private async run(job: Job): Promise<void> {
+  private async run(job: Job, after?: () => void): Promise<void> {
     // After a freeze the row may be running elsewhere, and its key may have moved on.
-    if (this.isStopped || performance.now() > job.safeUntil) return this.release(job);
+    if (this.isStopped || performance.now() > job.safeUntil) {
+      this.release(job);
+      return Promise.resolve().then(after);
+    }
     this.active++;
     this.pending.enter();
     job.state = 'running';
-    const outcome = await this.target.attempt(job, (job.controller = new AbortController()).signal);
+    const controller = (job.controller = this.controllers.pop() ?? new AbortController());
+    const outcome = await this.target.attempt(job, controller.signal);
     const { lingering } = outcome;
+    job.controller = undefined;
+    if (!lingering && !controller.signal.aborted) this.controllers.push(controller);
     // A call that was given up on keeps its place, and its key, until it settles.
     const keepsKey = lingering && job.row.key !== null;
     if (!keepsKey) this.end(job, outcome);
@@ -186,6 +210,7 @@ export class Consumer {
     });
     this.pace.count++;
     this.pending.leave();
+    after?.();
   }
 
   private end(job: Job, { status, error, delayMs }: Outcome): void {

@@ -4,7 +4,7 @@ import type { ClaimedRow, Finished, Interest } from '../stores/contract.js';
 /** A row that this process has claimed. */
 export class Job {
   state: 'waiting' | 'running' | 'ending' = 'waiting';
-  /** Made when it starts. Aborts when the lease is lost, or `close` gives up. */
+  /** Set while it runs. Aborts when the lease is lost, or `close` gives up. */
   controller: AbortController | undefined;
   readonly claimedAt = performance.now();
 
@@ -45,7 +45,7 @@ export interface Outcome {
 /** What the worker runs the rows of one queue with. */
 export interface Target extends Interest {
   readonly definition: Definition;
-  /** Never rejects. */
+  /** Never rejects, and leaves no listener on the signal. */
   attempt(job: Job, signal: AbortSignal): Promise<Outcome>;
   /** Reports a failure that no attempt has. */
   report(job: Job, error: unknown): void;

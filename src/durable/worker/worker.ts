@@ -101,7 +101,7 @@ export class Worker {
     try {
       for (const { queue, dueInMs, woken } of await this.database.run((queries) => queries.peek(interests), 'read')) {
         const isDue = dueInMs !== null && dueInMs <= 0;
-        if (isDue || woken) consumers.find(({ target }) => target.queue === queue)!.wake(woken);
+        if (isDue || woken) consumers.find(({ target }) => target.queue === queue)!.wakeByPoll(woken);
         else if (dueInMs !== null) next = Math.min(next, Math.ceil(dueInMs));
       }
       this.faults.cleared(this);
