@@ -1,6 +1,6 @@
 /** @jsxImportSource preact */
 import type { VNode } from 'preact';
-import { useMemo, useRef } from 'preact/hooks';
+import { useRef } from 'preact/hooks';
 import { Badge, Empty, List, type ListHandle, SearchBox, Split } from '../../ui/index.js';
 import { formatCount, formatTime } from '../format.js';
 import type { Status } from '../model.js';
@@ -36,8 +36,8 @@ export function FlowsTab({ flows: { list, status }, filter, onFilter, chosen, on
   const has = (flow: Flow, mark: Mark): boolean =>
     mark === 'slow' ? flow.isSlow(slowMs, status.now) : !!flow.summary[mark === 'failed' ? 'failure' : 'unheard'];
 
-  const words = useMemo(() => wordsOf(query), [query]);
-  const found = list.filter((flow) => flow.matches(words));
+  const words = wordsOf(query);
+  const found = list.filter((flow) => words.every((word) => word.test(flow.text)));
   const shown = marks.length > 0 ? found.filter((flow) => marks.some((mark) => has(flow, mark))) : found;
   const toggle = (mark: Mark): void =>
     onFilter({ ...filter, marks: marks.includes(mark) ? marks.filter((other) => other !== mark) : [...marks, mark] });

@@ -22,25 +22,20 @@ export const isUnheard = ({ outcome }: Step): boolean => outcome === 'unheard' |
 
 export class Flow {
   readonly sends = new Map<number, Send>();
-  private summarised: Summary | undefined = undefined;
-  private words: readonly RegExp[] | undefined = undefined;
-  private found = false;
+  /** The lowest id in `sends`. */
+  oldest = 0;
+  summary!: Summary;
+  /** All that a search looks at. */
+  text = '';
 
   constructor(readonly id: number) {}
 
-  get summary(): Summary {
-    return (this.summarised ??= summarise([...this.sends.values()]));
-  }
-
-  /** The answer is kept for these very words, so that only the flows that have changed are searched again. */
-  matches(words: readonly RegExp[]): boolean {
-    if (words !== this.words) this.found = words.every((word) => mentions(this, word));
-    this.words = words;
-    return this.found;
-  }
-
-  changed(): void {
-    this.summarised = this.words = undefined;
+  /** Done as the sends arrive, so that a keystroke has only one text for each flow to read. */
+  refresh(): void {
+    const sends = [...this.sends.values()];
+    this.oldest = sends[0].id;
+    this.summary = summarise(sends);
+    this.text = textOf(this);
   }
 
   isSlow(slowMs: number, now: number): boolean {
@@ -73,15 +68,22 @@ function summarise(sends: Send[]): Summary {
   return { first, calls, end, runningSince, running, longestCall, reportedSlow, failure, unheard };
 }
 
-function mentions({ id, sends }: Flow, word: RegExp): boolean {
-  const has = (text: string | undefined): boolean => text !== undefined && word.test(text);
-  const inStep = ({ name, outcome, error }: Step): boolean =>
-    has(name) || (outcome !== 'ok' && has(outcome)) || has(error?.title);
-  for (const send of sends.values()) {
-    if (inStep(send) || send.calls.some(inStep)) return true;
-    if ([send.channel, send.source, send.messageId, send.payload, send.metadata, send.reply].some(has)) return true;
+function textOf({ id, sends }: Flow): string {
+  const texts = [`#${id}`];
+  function add(text: string | undefined): void {
+    if (text !== undefined) texts.push(text);
   }
-  return has(`#${id}`);
+  function addStep({ name, outcome, error }: Step): void {
+    add(name);
+    if (outcome !== 'ok') add(outcome);
+    add(error?.title);
+  }
+  for (const send of sends.values()) {
+    addStep(send);
+    send.calls.forEach(addStep);
+    [send.channel, send.source, send.messageId, send.payload, send.metadata, send.reply].forEach(add);
+  }
+  return texts.join('\n');
 }
 
 export class Flows {
@@ -101,21 +103,24 @@ export class Flows {
     this.status = status;
     if (!isNewRun && sends.length === 0) return this.list.some(({ summary }) => summary.running);
     if (isNewRun) this.byId.clear();
+    const changed = new Set<Flow>();
     for (const send of sends) {
       const flow = this.byId.get(send.flow) ?? new Flow(send.flow);
       this.byId.set(flow.id, flow);
       flow.sends.set(send.id, send);
-      flow.changed();
+      changed.add(flow);
     }
     this.sends = 0;
     for (const flow of this.byId.values()) {
-      for (const id of flow.sends.keys()) {
-        if (id >= status.oldest || (flow === pinned && flow.sends.size <= PINNED_SENDS)) break;
-        flow.sends.delete(id);
-        flow.changed();
+      if (flow.oldest < status.oldest && (flow !== pinned || flow.sends.size > PINNED_SENDS)) {
+        for (const id of flow.sends.keys()) if (id < status.oldest) flow.sends.delete(id);
+        changed.add(flow);
       }
-      if (flow.sends.size === 0) this.byId.delete(flow.id);
       this.sends += flow.sends.size;
+    }
+    for (const flow of changed) {
+      if (flow.sends.size > 0) flow.refresh();
+      else this.byId.delete(flow.id);
     }
     this.list = [...this.byId.values()].sort((a, b) => b.id - a.id);
     return true;
