@@ -22,7 +22,10 @@ try {
   await page.goto(url);
   await page.getByRole('listbox').getByRole('option').nth(10).waitFor();
   await page.getByRole('button', { name: 'Pause' }).click();
-  await page.getByRole('option', { name: /no mailbox/ }).first().click();
+  await page
+    .getByRole('option', { name: /no mailbox/ })
+    .first()
+    .click();
   await page.mouse.move(0, 0);
   const input = await page.screenshot();
   writeFileSync('docs/inspector.png', execFileSync('pngquant', ['--nofs', '--speed=1', '128', '-'], { input }));

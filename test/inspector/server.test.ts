@@ -97,7 +97,7 @@ test('a page that stops reading is dropped, and others are served meanwhile', as
 
   const servers = jest.spyOn(Server.prototype, 'emit');
   const stalled = await ask(`${url}changes`);
-  const [, , response] = servers.mock.calls.find(([name]) => name === 'request') as any[];
+  const [, , response] = (servers.mock.calls as any[][]).find(([name]) => name === 'request')!;
   const held: number[] = [];
   const watch = setInterval(() => held.push(response.writableLength), 100);
   const dropped = once(response, 'close');
