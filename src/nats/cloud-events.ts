@@ -12,18 +12,21 @@ export function structuredHeaders(more: Record<string, string>): MsgHdrs {
   return all;
 }
 
+/** As the client writes them. */
+function textOf(header: { toString(): string }): string {
+  return header.toString();
+}
+
 /** Headers for many messages. The client would encode them again for each. */
 export function fixedHeaders(more: Record<string, string> = {}): MsgHdrs {
   const all = structuredHeaders(more);
-  const bytes = Buffer.from(String(all as { toString(): string }));
+  const bytes = Buffer.from(textOf(all));
   return Object.assign(all, { encode: () => bytes });
 }
 
 export function fits(connection: NatsConnection, data: Uint8Array, header?: MsgHdrs): boolean {
   const room = maxPayloadOf(connection) - data.length;
-  return (
-    room >= 0 && (!header || room >= 3 * 0xffff || room >= Buffer.byteLength(String(header as { toString(): string })))
-  );
+  return room >= 0 && (!header || room >= 3 * 0xffff || room >= Buffer.byteLength(textOf(header)));
 }
 
 /** Headers count towards the server's limit. These may be left out, and the message may not. */

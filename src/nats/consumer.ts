@@ -49,7 +49,7 @@ export class Consumer {
     const isForeign =
       stored && Date.parse(info.created) > Math.max(Date.parse(stored.time), Date.parse(stored.consumer) + 1);
     if (isForeign && String(info.config.deliver_policy) === 'new') {
-      const text = `The consumer ${durable} of ${name} was made again by another program, to start from new events, so any between ${this.place!.seq} and then were skipped: to get them, make it again with opt_start_seq.`;
+      const text = `The consumer ${durable} of ${name} was made again by another program, to start from new events, so any between ${stored.seq} and then were skipped: to get them, make it again with opt_start_seq.`;
       risks.push(new Error(text));
     }
     info = await this.keepOrder(info, risks);

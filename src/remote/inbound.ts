@@ -18,7 +18,7 @@ import { InFlight } from './in-flight.js';
 import { LINK } from './link-owner.js';
 import type { LinkedBus } from './linked-bus.js';
 import type { Arrival, Plan } from './plan.js';
-import type { CommandDetails } from './running-commands.js';
+import { CommandDetails } from './running-commands.js';
 import type { ArrivalDetails, Outcome, Receiver, Respond, Transport } from './transport.js';
 import { applyNotes, instantiate } from './wire/decode.js';
 import { excerptOf, originOf, type ReadEnvelope as Envelope, readEnvelope } from './wire/envelope.js';
@@ -201,7 +201,7 @@ export class Inbound implements Receiver {
       return { kind: 'error', value: error };
     }
     const options = this.optionsOf(envelope, details);
-    options.signal = (details as Partial<CommandDetails> | undefined)?.lightSignal?.light ?? details?.signal;
+    options.signal = details instanceof CommandDetails ? details.lightSignal.light : details?.signal;
     let heard = true;
     try {
       const value = await this.around(message, envelope, (bus) => {

@@ -88,7 +88,7 @@ export function planOf(transport: Transport, options: BridgeOptions<SendEntry>):
   for (const item of options.send ?? []) {
     const isEntry = typeof item === 'object' && item !== null;
     if (isEntry) checkOptions('An item of `send`', item, ENTRY_RULES);
-    const entry = (isEntry ? item : { type: item }) as SendEntry;
+    const entry: SendEntry = isEntry ? item : { type: item };
     const known = catalog.add('send', entry.type);
     const sending = { isLocal: entry.local !== false, filter: entry.filter?.bind(entry) };
     if (isEntry && known.isCommand) {
