@@ -84,7 +84,7 @@ export async function interpret(steps: any[], scopes: any[]) {
       if (kind === 'wait') return gate().then(next);
       if (kind === 'wait and forget') return gate().then(async () => void (await next()));
       if (kind === 'name') subject.id = name;
-      if (kind === 'twice' && repeats-- > 0) watch(name, next());
+      if (kind === 'twice' && repeats-- > 0) void watch(name, next());
       if (kind !== 'retry' || repeats-- <= 0) return next();
       const again = (error: unknown) => (log.push(`${name} caught ${show(error)}`), gate().then(next));
       try {
@@ -121,7 +121,9 @@ export async function interpret(steps: any[], scopes: any[]) {
     // No rule orders the waiting calls of several subscriptions that one call ends, so those are kept to one.
     if (owner?.hasMailbox || Array.isArray(TYPES[type])) given.concurrency = undefined;
     if (owner && given.concurrency) owner.hasMailbox = true;
-    subscriptions.push(buses[scope][op](TYPES[type], TAKING[takes](act), given));
+    // Nor does one say whether disposing an owner aborts a call that has no signal.
+    const needsContext = owner && takes === 'none' && /resolve|reject|last/.test(ending);
+    subscriptions.push(buses[scope][op](TYPES[type], TAKING[needsContext ? 'parameter' : takes](act), given));
   }
 
   function perform(step: any, handler?: { context?: any }): unknown {

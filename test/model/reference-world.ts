@@ -62,7 +62,7 @@ export class World {
     const disposers = [];
     for (let call = this.current; call; call = call.send.parent) disposers.push(call);
     for (const call of this.calls) {
-      if (call.subscription.owner === owner && call.hasContext && !disposers.includes(call)) {
+      if (call.subscription.owner === owner && !disposers.includes(call)) {
         this.abort(call, new DOMException('', 'AbortError'));
       }
     }
@@ -133,7 +133,6 @@ export class World {
 
   private contextOf(call: any) {
     const { send, subscription } = call;
-    call.hasContext = true;
     return {
       id: send.id,
       channel: send.channel,
@@ -150,7 +149,6 @@ export class World {
   private offer(call: any) {
     const { send, subscription } = call;
     const counts = !subscription.types.includes(Object);
-    call.hasContext = !!(subscription.once ?? subscription.concurrency);
     send.heard ||= counts;
     if (subscription.filter && !subscription.filter(send.message, this.contextOf(call))) return undefined;
     send.ran ||= counts;
@@ -188,8 +186,7 @@ export class World {
     const { handler, owner, use = [] } = subscription;
     const invoke = () => {
       call.started = true;
-      // A handler of one parameter has no signal to abort.
-      return handler(message, handler.length === 1 ? undefined : this.contextOf(call));
+      return handler(message, this.contextOf(call));
     };
     const middleware = [...(message instanceof Notice ? [] : this.middlewareOf(call.scope)), ...use];
     if (!middleware.some(({ deliver }) => deliver)) return invoke();
