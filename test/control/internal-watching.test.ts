@@ -11,7 +11,7 @@ describe('report', () => {
     bus.use({ send: fail('x'), deliver: fail('x') });
     bus.suspend();
     const send = { id: 'one', channel: 'a', metadata: { user: 'ada' } };
-    report(reactive(bus.createScope()) as any, new Ping(), 'link', 'lost', send);
+    report(reactive(bus.createScope()), new Ping(), 'link', 'lost', send);
     expect(failures).toMatchObject([{ message: new Ping(), handler: 'link', error: 'lost', ...send }]);
   });
 

@@ -12,7 +12,7 @@ export function through(middleware: any[], hook: 'send' | 'deliver', subject: an
   if (result === undefined || result === given) return given;
   if (!(result instanceof Promise) || !/^(request|collect)$/.test(subject.verb)) return result;
   const unlessCaught = () =>
-    Promise.race([given, undefined]).then(
+    Promise.race([given, undefined] as any[]).then(
       () => given,
       () => {},
     );

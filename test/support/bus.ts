@@ -31,7 +31,7 @@ export class Poll extends Survey<number> {}
 /** The messages of a class that the bus delivers from now on. */
 export function heard<T extends object>(bus: EventAggregator, type: MessageClass<T>, options?: object) {
   const messages: T[] = [];
-  bus.subscribe(type as any, (message) => void messages.push(message as T), options);
+  bus.subscribe(type as any, (message) => void messages.push(message), options);
   return messages;
 }
 
