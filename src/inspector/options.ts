@@ -19,6 +19,7 @@ export interface InspectorOptions {
 
 export const DEFAULT_LIMIT = 10_000;
 
+/** @internal */
 export const INSPECTOR_RULES: Rules = {
   limit: [(value) => Number.isInteger(value) && (value as number) >= 1, 'a whole number from 1'],
   payloads: flag,

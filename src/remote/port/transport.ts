@@ -16,7 +16,9 @@ const CLONING = ['MessagePort', 'Worker', 'DedicatedWorkerGlobalScope'];
 export function portTransport(port: Port): Transport {
   const emitter = port as Emitter;
   if (typeof emitter?.postMessage !== 'function' || !(emitter.addEventListener ?? emitter.on)) {
-    throw new TypeError(`portTransport() got ${show(port)}: pass a MessagePort, a Worker or a BroadcastChannel.`);
+    throw new TypeError(
+      `portTransport() got ${show(port)}: pass a MessagePort, a Worker or a BroadcastChannel, or an EventTarget with postMessage.`,
+    );
   }
   const classes = chainOf(Object.getPrototypeOf(port) as object).map(({ constructor }) => constructor.name);
   if (classes.includes('BroadcastChannel')) {
