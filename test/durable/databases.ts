@@ -59,7 +59,7 @@ function withTools(database: Omit<TestDatabase, 'sql' | 'travel'>): TestDatabase
     ...database,
     sql: run,
     async travel(ms) {
-      const time = database.kind === 'sqlite' ? ms : `interval '${ms} ms'`;
+      const time = database.kind === 'sqlite' ? ms : `${ms} * interval '1 ms'`;
       await run(`update outbox_events set due_at = due_at - ${time}, stored_at = stored_at - ${time}`);
       await run(`update outbox_seen set expires_at = expires_at - ${time}`);
     },

@@ -77,16 +77,26 @@ export class Consumer {
 
   private readonly proceed = (): void => {
     if (this.isStopped) return;
-    const { gate, leases } = this.shared;
+    const { gate } = this.shared;
     const { transactional } = this.target.definition;
     while (this.waiting.length && this.active < this.concurrency && gate.enter(transactional, this.proceed)) {
       void this.run(this.waiting.shift()!, this.afterCall);
     }
-    if (!this.mayHaveRows || this.isClaiming || !gate.isOpen(this.proceed) || !this.shared.canWork()) return;
-    const ahead = Math.min(this.finishedLately(), MAX_AHEAD);
-    const limit = this.concurrency - this.active + ahead - this.waiting.length;
-    if (limit > ahead / 2 && leases.unwritten <= MAX_UNWRITTEN) void this.pending.add(this.claim(limit));
+    this.claimMore();
   };
+
+  private claimMore(): void {
+    const { gate, leases } = this.shared;
+    if (!this.mayHaveRows || this.isClaiming || this.isStopped) return;
+    if (!gate.isOpen(this.proceed) || !this.shared.canWork()) return;
+    // In halves, so that the database finds one while the handler runs the other.
+    const half = Math.min(this.finishedLately(), MAX_AHEAD) >> 1;
+    const free = this.concurrency - this.active;
+    const room = free + 2 * half - this.waiting.length;
+    const limit = Math.max(half, free);
+    if (room > 0 && room >= half && leases.unwritten <= MAX_UNWRITTEN)
+      void this.pending.add(this.claim(Math.min(limit, room)));
+  }
 
   private readonly afterCall = (): void => {
     this.shared.gate.leave(this.target.definition.transactional);
@@ -146,6 +156,11 @@ export class Consumer {
       if (!this.isStopped) await sleep(pauseAfter(this.failedClaims++));
     }
     this.isClaiming = false;
+    if (this.waiting.length > this.concurrency) {
+      this.claimMore();
+      // Quick calls never yield to the event loop, so the statement would not leave until they had all run.
+      await new Promise((resolve) => setImmediate(resolve));
+    }
     this.proceed();
   }
 
