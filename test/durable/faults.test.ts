@@ -22,7 +22,10 @@ async function service(database: TestDatabase) {
   const log = join(folder, 'log');
   writeFileSync(log, '');
   afterTest(() => rmSync(folder, { recursive: true }));
-  await (await replica(database)).outbox.close();
+  const { outbox, connection } = await replica(database);
+  await outbox.close();
+  // With the outbox closed nobody listens for its pool's errors, which the server's crash would raise.
+  await connection.end?.();
   await database.sql('create table orders (n integer primary key)');
   await database.sql(
     `create table effects (seq ${database.kind === 'sqlite' ? 'integer' : 'serial'} primary key, n integer)`,
