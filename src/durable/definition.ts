@@ -100,7 +100,9 @@ export function checkEventClass(caller: string, type: unknown): asserts type is 
     refuse(caller, type, `the class of an event${type === undefined ? ', and look for an import cycle' : ''}`);
   const prototype = type.prototype as object;
   if ([Command, Survey, Notice].some((kind) => prototype instanceof kind))
-    throw new TypeError(`${caller} got ${type.name}, which is a command, a survey or a notice: only events are stored.`);
+    throw new TypeError(
+      `${caller} got ${type.name}, which is a command, a survey or a notice: only events are stored.`,
+    );
 }
 
 /** @internal */
