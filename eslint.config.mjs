@@ -42,6 +42,9 @@ export default defineConfig(
       ].map((rule) => [`@typescript-eslint/${rule}`, 'off']),
     ),
   },
-  // Fixtures are projects of their own, outside tsconfig.json.
-  { files: ['test/**/fixtures/**/*.{ts,tsx,mts,cts}'], extends: [tseslint.configs.disableTypeChecked] },
+  // Fixtures and the released declarations are projects of their own, outside tsconfig.json.
+  {
+    files: ['test/**/fixtures/**/*.{ts,tsx,mts,cts}', 'api/released/**/*.ts'],
+    extends: [tseslint.configs.disableTypeChecked],
+  },
 );
