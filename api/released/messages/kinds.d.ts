@@ -1,3 +1,4 @@
+// eslint-disable-next-line @typescript-eslint/no-unsafe-function-type -- a construct signature would refuse abstract classes
 export type MessageClass<T = object> = Function & {
     prototype: T;
 };
