@@ -1,9 +1,8 @@
 // Instances that the bus does not subscribe by itself, for the package's other entry points.
 import type { DependencyContainer, InjectionToken } from 'tsyringe';
-import type { Scope } from '../scopes/scope.js';
-import type { Listing } from '../subscriptions/entry.js';
-import { buildWrappers, during, undelay } from './builds.js';
-import { buses } from './buses.js';
+import type { Scope } from '../delivery/scope.js';
+import type { Listing } from '../subscriptions/listing.js';
+import { during, undelay, wrapBuild } from './builds.js';
 import type { Container } from './internals.js';
 import type { ListedClass } from './listed-class.js';
 import { registerEventAggregator } from './register.js';
@@ -31,16 +30,13 @@ export async function withOwnInstance<T>(
   listing: Listing,
   work: (scope: Scope, instance: object) => Promise<T>,
 ): Promise<T> {
-  const { container: parent, token, type } = listing as ListedClass;
+  const { container: parent, token } = listing as ListedClass;
   const container = parent.createChildContainer() as Container;
   try {
-    registerEventAggregator(container);
-    const home = buses.get(container)!;
+    const { scope } = registerEventAggregator(container);
     let instance!: object;
-    let build = (): void => void (instance = undelay(container.resolve(token as InjectionToken<object>)) as object);
-    for (const wrap of buildWrappers) build = wrap.bind(undefined, build, true);
-    build();
-    return await work(home.scope, instance);
+    wrapBuild(() => (instance = undelay(container.resolve(token as InjectionToken<object>)) as object), true);
+    return await work(scope, instance);
   } finally {
     await container.dispose();
   }

@@ -1,27 +1,22 @@
 import type { Subscription } from '../messages/results.js';
+import type { Entry } from './entry.js';
 
 /** Anything that can be ended like a subscription. */
-export interface Endable {
-  readonly active: boolean;
-  end(): void;
-}
+type Endable = Pick<Entry, 'active' | 'end'>;
 
 // Where the platform has no such symbol, this is the one that compilers fall back to.
 const DISPOSE: typeof Symbol.dispose = Symbol.dispose ?? Symbol.for('Symbol.dispose');
-const ACTIVE = Symbol('active');
 
-// Its parts are in closures, which a reactive proxy neither wraps nor, like `#private` fields, breaks.
 class Handle implements Subscription {
-  declare [ACTIVE]: () => boolean;
-  readonly unsubscribe: () => void;
+  readonly #parts: readonly Endable[];
+  readonly unsubscribe = (): void => this.#parts.forEach((part) => part.end());
 
   constructor(parts: readonly Endable[]) {
-    this.unsubscribe = () => parts.forEach((part) => part.end());
-    this[ACTIVE] = () => parts.some((part) => part.active);
+    this.#parts = parts;
   }
 
   get active(): boolean {
-    return this[ACTIVE]();
+    return this.#parts.some((part) => part.active);
   }
 
   [DISPOSE](): void {
