@@ -57,7 +57,10 @@ describeEachServer('commands', (program) => {
     await expect(bus.request(new Echo(), { timeoutMs: 100 })).rejects.toBeInstanceOf(TimeoutError);
     await streams.purge(`AUDIT${prefix}`);
     // The stream answers first: with a confirmation, and once it is full with an error.
-    (await open({ receive: [Echo] })).bus.handle(Echo, ({ value }) => streams.info(`AUDIT${prefix}`).then(() => value));
+    const responder = await open({ receive: [Echo] });
+    responder.bus.handle(Echo, ({ value }) => streams.info(`AUDIT${prefix}`).then(() => value));
+    // Until the server knows of the responder, a request reaches the stream alone, and so is not sent again.
+    await responder.connection.flush();
     for (const n of range(4)) expect(await bus.request(new Echo({ stream: n }))).toEqual({ stream: n });
   });
 
