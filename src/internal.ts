@@ -23,6 +23,7 @@ import { Body, type Entry, type Handler, PRIVATE } from './subscriptions/entry.j
 import { keysOf, routeOf } from './subscriptions/routes.js';
 
 export { resolveDetached } from './container/detached.js';
+export { ignore } from './delivery/waiter.js';
 export { checkClass, isClass, isObject, isThenable, refuse, show, textOf } from './messages/check-messages.js';
 export {
   callback,

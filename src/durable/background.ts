@@ -40,31 +40,6 @@ export class Faults {
   }
 }
 
-/** A count of unfinished work, which can be waited for. */
-export class Pending {
-  size = 0;
-  private waiting: (() => void)[] = [];
-
-  enter(): void {
-    this.size++;
-  }
-
-  readonly leave = (): void => {
-    if (!--this.size) for (const resolve of this.waiting.splice(0)) resolve();
-  };
-
-  /** Counts a promise until it settles. */
-  add<T>(promise: Promise<T>): Promise<T> {
-    this.enter();
-    promise.then(this.leave, this.leave);
-    return promise;
-  }
-
-  async idle(): Promise<void> {
-    while (this.size) await new Promise<void>((resolve) => this.waiting.push(resolve));
-  }
-}
-
 /** Gives what the promise does, or `undefined` as soon as a signal aborts. */
 export function untilAborted<T>(promise: Promise<T>, signals: readonly AbortSignal[]): Promise<T | undefined> {
   let stop!: () => void;

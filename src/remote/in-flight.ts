@@ -11,7 +11,14 @@ export class InFlight {
     if (--this.size === 0) for (const wake of this.waiters.splice(0)) wake();
   };
 
+  /** Counts a promise until it settles. */
+  add<T>(promise: Promise<T>): Promise<T> {
+    this.enter();
+    promise.then(this.leave, this.leave);
+    return promise;
+  }
+
   async idle(): Promise<void> {
-    if (this.size) await new Promise<void>((resolve) => this.waiters.push(resolve));
+    while (this.size) await new Promise<void>((resolve) => this.waiters.push(resolve));
   }
 }

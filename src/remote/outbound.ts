@@ -142,10 +142,7 @@ export class Outbound {
     const { endpoint } = this;
     const taken =
       endpoint instanceof Promise ? endpoint.then((open) => open.publish(packet)) : endpoint.publish(packet);
-    if (!taken) return undefined;
-    this.sends.enter();
-    taken.then(this.sends.leave, this.sends.leave);
-    return taken;
+    return taken ? this.sends.add(taken) : undefined;
   }
 
   private async request(known: Known, command: object, context: MessageContext): Promise<unknown> {

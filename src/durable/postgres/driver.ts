@@ -26,6 +26,3 @@ export interface Pool extends Pick<Client, 'query' | 'on' | 'off'> {
 
 export const isPool = (value: unknown): value is Pool =>
   typeof (value as Pool | undefined)?.connect === 'function' && 'idleCount' in (value as object);
-
-/** For an error that is known by other means, such as the failure of the next statement. */
-export const ignore = (): void => {};

@@ -1,5 +1,6 @@
+import { ignore } from '../../internal.js';
 import type { Watcher } from '../stores/contract.js';
-import { type Client, ignore, type Pool } from './driver.js';
+import type { Client, Pool } from './driver.js';
 
 const RECONNECT_MS = 500;
 const HEARTBEAT_MS = 30_000;

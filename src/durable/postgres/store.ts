@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { checkOptions, refuse } from '../../internal.js';
+import { checkOptions, ignore, refuse } from '../../internal.js';
 import type { Awaitable, Database, Executor, Lease, OpenTransaction, Queries, Watcher } from '../stores/contract.js';
 import { createStore, type Store } from '../stores/store.js';
 import { digestOf } from '../stores/text.js';
-import { type Client, ignore, isPool, type Pool } from './driver.js';
+import { type Client, isPool, type Pool } from './driver.js';
 import { Listener } from './listener.js';
 import { PostgresQueries } from './queries.js';
 import { createTables, quote } from './tables.js';

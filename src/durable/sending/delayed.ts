@@ -3,7 +3,7 @@ import { ANY_CHANNEL, type MessageClass, type SendOptions } from '../../index.js
 import { channel, checkOptions, isObject, refuse, type Rule, text } from '../../internal.js';
 import { inheritedMetadata } from '../../node/correlate.js';
 import { declarationOf } from '../../remote/message.js';
-import { Pending } from '../background.js';
+import { InFlight } from '../../remote/in-flight.js';
 import type { Codec } from '../codec.js';
 import { checkEventClass, MAX_MS } from '../definition.js';
 import type { Awaitable, Database, DelayedRow } from '../stores/contract.js';
@@ -27,7 +27,7 @@ const slotOf = (type: string, id: string): string => indexable(`${type} ${id}`);
 
 /** `publishLater` and `cancel`. */
 export class DelayedEvents {
-  readonly pending = new Pending();
+  readonly pending = new InFlight();
   /** Outside a transaction, the last call for each slot, so that calls which are not awaited keep their order. */
   private readonly latest = new Map<string, Promise<unknown>>();
 

@@ -9,7 +9,7 @@ import {
   textOf,
   useAt,
 } from '../../internal.js';
-import { Pending } from '../background.js';
+import { InFlight } from '../../remote/in-flight.js';
 import type { Codec } from '../codec.js';
 import { definitionOf, type Registry } from '../handlers/registry.js';
 import { takenSends } from '../subscription.js';
@@ -43,7 +43,7 @@ const isEvent = ({ verb }: Send): boolean => verb === 'publish' || verb === 'pub
 /** Stores the bus's events: two middlewares, one outside all others and one inside. */
 export class Sends {
   /** Events that are on their way to the writer, or in it. */
-  readonly storing = new Pending();
+  readonly storing = new InFlight();
   private readonly calls = new WeakMap<Send, Call>();
   private readonly stagings = new WeakMap<Send, Staged>();
   private readonly middleware: Subscription[];

@@ -1,6 +1,7 @@
 import type { MessageContext } from '../../index.js';
 import { deliverTo, isClosing, isThenable, report, withOrigin } from '../../internal.js';
-import { Pending, untilAborted } from '../background.js';
+import { InFlight } from '../../remote/in-flight.js';
+import { untilAborted } from '../background.js';
 import type { Decoded } from '../codec.js';
 import type { Handler } from '../handlers/registry.js';
 import type { Queries } from '../stores/contract.js';
@@ -26,7 +27,7 @@ export function handlerTarget(around: Surroundings, handler: Handler): Target {
 
 /** One delivery of a row. Middleware may call the method any number of times, and say anything of it. */
 class Attempt {
-  private readonly calls = new Pending();
+  private readonly calls = new InFlight();
   private context: MessageContext | undefined;
   private hasReturned = false;
   private hasCommitted = false;

@@ -1,7 +1,8 @@
 import type { EventAggregator } from '../../index.js';
 import { HAND_OVER, type Pack } from '../../remote/hand-over.js';
 import type { Endpoint, Receiver, Transport } from '../../remote/transport.js';
-import { pauseAfter, Pending, untilAborted } from '../background.js';
+import { InFlight } from '../../remote/in-flight.js';
+import { pauseAfter, untilAborted } from '../background.js';
 import { Definition } from '../definition.js';
 import { unescaped } from '../stores/text.js';
 import { standInFor } from '../subscription.js';
@@ -22,7 +23,7 @@ export class Relay {
   readonly definition: Definition;
   readonly transport: Transport;
   private endpoint: Promise<Endpoint> | undefined;
-  private readonly sending = new Pending();
+  private readonly sending = new InFlight();
   /** For each class that cannot be sent just now, how often that has failed. */
   private readonly failures = new Map<string, number>();
 

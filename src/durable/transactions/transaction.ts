@@ -1,5 +1,5 @@
 import { QueueFullError } from '../../index.js';
-import { Pending } from '../background.js';
+import { InFlight } from '../../remote/in-flight.js';
 import type { DelayedRow, NewRow, Queries } from '../stores/contract.js';
 import { guard } from './guard.js';
 import { MAX_STAGED, type Staged, statementMeter } from './staged.js';
@@ -19,7 +19,7 @@ export class Transaction<Tx> {
   /** Resolves when the state is final. */
   readonly ended: Promise<void>;
   /** What the commit waits for. */
-  readonly pending = new Pending();
+  readonly pending = new InFlight();
   /** The queues that got rows. */
   readonly queues = new Set<string>();
   /** The delayed event that this transaction publishes. */

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { wrapBuilds } from '../../internal.js';
 import { unitOfWork } from '../../node/unit-of-work.js';
-import { Pending } from '../background.js';
+import { InFlight } from '../../remote/in-flight.js';
 import type { Awaitable, Database, Executor, OpenTransaction, Queries } from '../stores/contract.js';
 import { Transaction } from './transaction.js';
 
@@ -30,7 +30,7 @@ export interface AttemptHooks {
 /** The transactions of one outbox, and which of them the current async context is in. */
 export class Transactions<Tx> {
   /** Those of users. The worker waits for those of handlers. */
-  readonly open = new Pending();
+  readonly open = new InFlight();
 
   constructor(
     private readonly database: Database<Tx>,

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { messageOf } from '../../remote/errors.js';
-import { type Faults, pauseAfter, Pending, sleep } from '../background.js';
+import { InFlight } from '../../remote/in-flight.js';
+import { type Faults, pauseAfter, sleep } from '../background.js';
 import { type ClaimedRow, type Database, Suspicion } from '../stores/contract.js';
 import { escaped } from '../stores/text.js';
 import type { Gate } from './gate.js';
@@ -29,7 +30,7 @@ export interface Shared {
 /** Claims the rows of one queue, and runs them. */
 export class Consumer {
   /** Its claim and its attempts. A call that was given up on does not count. */
-  readonly pending = new Pending();
+  readonly pending = new InFlight();
   private readonly concurrency: number;
   private readonly waiting: Job[] = [];
   /** Controllers that were never aborted. Making one takes a tenth of a quick call's time. */

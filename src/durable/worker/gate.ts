@@ -1,4 +1,4 @@
-import { Pending } from '../background.js';
+import { InFlight } from '../../remote/in-flight.js';
 
 /** A row that may have crashed a process. */
 export interface Suspect {
@@ -9,7 +9,7 @@ export interface Suspect {
 
 /** Decides when a call may start: a suspect runs alone, and transactions leave the pool a connection. */
 export class Gate {
-  private readonly running = new Pending();
+  private readonly running = new InFlight();
   private transactions = 0;
   private readonly suspects: Suspect[] = [];
   private readonly refused = new Set<() => void>();

@@ -1,4 +1,5 @@
-import { detached, type Faults, Pending } from '../background.js';
+import { InFlight } from '../../remote/in-flight.js';
+import { detached, type Faults } from '../background.js';
 import type { Database } from '../stores/contract.js';
 import { Consumer, type Shared } from './consumer.js';
 import { Gate } from './gate.js';
@@ -16,7 +17,7 @@ export interface WorkerOptions {
 /** Runs the rows of an outbox's handlers. Wakes make it quick; polling makes it right. */
 export class Worker {
   private readonly consumers = new Map<Target, Consumer>();
-  private readonly stopping = new Pending();
+  private readonly stopping = new InFlight();
   private readonly shared: Shared;
   private readonly sweeper: NodeJS.Timeout;
   private timer: NodeJS.Timeout | undefined;
