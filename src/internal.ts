@@ -3,7 +3,7 @@ import { buildWrappers } from './container/builds.js';
 import { withOwnInstance } from './container/detached.js';
 import { listingsOf } from './container/adopt.js';
 import { homesByScope } from './container/homes.js';
-import { Call, invoke, type Sink, startCall } from './delivery/call.js';
+import { Call, invoke, type Sink, startCall, type Step } from './delivery/call.js';
 import { Context } from './delivery/context.js';
 import { Delivery, type Envelope, OPTIONS, ORIGIN, type Origin, type Subject } from './delivery/delivery.js';
 import { use } from './delivery/middleware.js';
@@ -181,7 +181,10 @@ export function withOrigin<O>(options: O, origin: Origin): O {
   if (source !== undefined) given.source = source;
   if (service !== undefined) given.service = service;
   if (attempt !== undefined) given.attempt = attempt;
-  return { ...options, [ORIGIN]: given };
+  // V8 builds a literal with a spread and a computed key several times slower, and reads it slower too.
+  const copy = Object.assign({} as Envelope, options);
+  copy[ORIGIN] = given;
+  return copy;
 }
 
 type Picker = () => readonly EventAggregator[] | undefined;
@@ -297,10 +300,24 @@ export function taggedHandlersFor(send: object): HandlerRef[] {
 }
 
 type Inner = (invoke: () => unknown, context: MessageContext) => unknown;
+type InnerSink = Sink & { readonly inner: Inner };
+
+const innerSteps = new WeakMap<Body, Step>();
+
+/** The handler inside its call's `inner`, and that inside the middleware and the time-out. */
+function innerStepOf(body: Body): Step {
+  let step = innerSteps.get(body);
+  if (step) return step;
+  const wrapped: Handler = (message, context) =>
+    (Context.callOf(context).sink as InnerSink).inner(() => invoke(body, message, context as Context), context);
+  innerSteps.set(body, (step = stepOf(new Body(body.entry, body.owner, wrapped, {}))));
+  return step;
+}
 
 /**
  * Calls one handler through the deliver middleware, with `inner` inside that and the time-out. It settles as the
- * middleware does, and reports no failure. A `ContainerScoped` class gets a scope of its own.
+ * middleware does, and reports no failure. A `ContainerScoped` class gets a scope of its own. The signal must be this
+ * call's alone, since it keeps a listener.
  */
 export async function deliverTo(
   handler: HandlerRef,
@@ -332,8 +349,9 @@ function callOne(
   inner: Inner,
 ): Promise<unknown> {
   const waiter = new Waiter();
-  const sink: Sink = {
+  const sink: InnerSink = {
     waiter,
+    inner,
     settle(call, failed, value) {
       if (waiter.done) return void (failed && reportFailure(call, value));
       if (failed) waiter.reject(value);
@@ -343,9 +361,11 @@ function callOne(
   const delivery = new Delivery(sender, 'publishAsync', message, options);
   delivery.handlerTimeoutMs = options.handlerTimeoutMs;
   const call = new Call(delivery, body.entry, sink);
-  const wrapped: Handler = (_, context) => inner(() => invoke(body, message, context as Context), context);
+  const { signal } = options;
+  const abort = (): void => waiter.abort(signal!.reason);
   waiter.sender = call;
-  waiter.bound({ signal: options.signal }, String);
-  if (!waiter.done) startCall(call, stepOf(new Body(body.entry, body.owner, wrapped, {})));
+  signal?.addEventListener('abort', abort);
+  if (signal?.aborted) abort();
+  else startCall(call, innerStepOf(body));
   return waiter.promise;
 }

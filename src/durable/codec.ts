@@ -79,7 +79,15 @@ export class Codec {
 }
 
 function decoded(event: object, { id, channel, metadata, source }: Envelope): Decoded {
-  return { event, id, channel, metadata, source: source === LOCAL ? undefined : source };
+  // The bus copies and freezes metadata that it is given.
+  const hasMetadata = Object.keys(metadata!).length > 0;
+  return {
+    event,
+    id,
+    channel,
+    metadata: hasMetadata ? metadata : undefined,
+    source: source === LOCAL ? undefined : source,
+  };
 }
 
 function andThen<T, U>(value: T | Promise<T>, next: (value: T) => U | Promise<U>): U | Promise<U> {

@@ -20,8 +20,7 @@ export function handlerTarget(around: Surroundings, handler: Handler): Target {
       return handler.types;
     },
     report: (job, error) => reportRow(around.bus, job, error),
-    attempt: (job, signal) =>
-      withDecoded(around, job, (decoded) => new Attempt(around, job, decoded, signal).run(handler)),
+    attempt: (job) => withDecoded(around, job, (decoded) => new Attempt(around, job, decoded).run(handler)),
   };
 }
 
@@ -38,11 +37,11 @@ class Attempt {
     private readonly around: Surroundings,
     private readonly job: Job,
     private readonly decoded: Decoded,
-    private readonly signal: AbortSignal,
   ) {}
 
   async run({ refs }: Handler): Promise<Outcome> {
-    const { job, signal, calls } = this;
+    const { job, calls } = this;
+    const signal = job.signal.light;
     const { event, id, channel, metadata, source } = this.decoded;
     const { service, attempts } = job.row;
     const ref = refs.find(({ type }) => event instanceof type);
@@ -63,7 +62,8 @@ class Attempt {
   }
 
   private judge(rejection: { error: unknown } | undefined, isEnding: boolean): Outcome {
-    const { signal, thrown, unavailable } = this;
+    const { thrown, unavailable } = this;
+    const { signal } = this.job;
     if (this.hasCommitted) {
       if (rejection && !isEnding && !signal.aborted) this.report(rejection.error);
       return { status: 'committed' };

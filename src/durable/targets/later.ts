@@ -25,7 +25,8 @@ export function laterTarget(around: Surroundings): Target {
     if (isClosing(bus)) throw new Error('The bus is closing.');
   }
 
-  async function attempt(job: Job, decoded: Decoded, signal: AbortSignal): Promise<Outcome> {
+  async function attempt(job: Job, decoded: Decoded): Promise<Outcome> {
+    const signal = job.signal.toReal();
     let isUnavailable = false;
     try {
       const hooks = { signal, onUnavailable: () => (isUnavailable = true) };
@@ -46,6 +47,6 @@ export function laterTarget(around: Surroundings): Target {
       return codec.namesOf();
     },
     report: (job, error) => reportRow(bus, job, error),
-    attempt: (job, signal) => withDecoded(around, job, (decoded) => attempt(job, decoded, signal)),
+    attempt: (job) => withDecoded(around, job, (decoded) => attempt(job, decoded)),
   };
 }

@@ -60,9 +60,9 @@ export class Relay {
       // It sends the text as it is, so it needs no class.
       types: null,
       report: (job, error) => reportRow(this.bus, job, error),
-      attempt: async (job, signal) => {
+      attempt: async (job) => {
         const sending = this.sending.add(this.send(job));
-        return (await untilAborted(sending, [signal])) ?? { status: 'released', lingering: sending };
+        return (await untilAborted(sending, [job.signal.light])) ?? { status: 'released', lingering: sending };
       },
     };
   }

@@ -33,8 +33,6 @@ export class Consumer {
   readonly pending = new InFlight();
   private readonly concurrency: number;
   private readonly waiting: Job[] = [];
-  /** Controllers that were never aborted. Making one takes a tenth of a quick call's time. */
-  private readonly controllers: AbortController[] = [];
   private active = 0;
   private failedClaims = 0;
   private mayHaveRows = true;
@@ -210,11 +208,8 @@ export class Consumer {
     this.active++;
     this.pending.enter();
     job.state = 'running';
-    const controller = (job.controller = this.controllers.pop() ?? new AbortController());
-    const outcome = await this.target.attempt(job, controller.signal);
+    const outcome = await this.target.attempt(job);
     const { lingering } = outcome;
-    job.controller = undefined;
-    if (!lingering && !controller.signal.aborted) this.controllers.push(controller);
     // A call that was given up on keeps its place, and its key, until it settles.
     const keepsKey = lingering && job.row.key !== null;
     if (!keepsKey) this.end(job, outcome);

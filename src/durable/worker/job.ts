@@ -1,11 +1,12 @@
+import { LightSignal } from '../../remote/light-signal.js';
 import type { Definition } from '../definition.js';
 import type { ClaimedRow, Finished, Interest } from '../stores/contract.js';
 
 /** A row that this process has claimed. */
 export class Job {
   state: 'waiting' | 'running' | 'ending' = 'waiting';
-  /** Set while it runs. Aborts when the lease is lost, or `close` gives up. */
-  controller: AbortController | undefined;
+  /** Aborts when the lease is lost, or `close` gives up, while it runs. */
+  readonly signal = new LightSignal();
   readonly claimedAt = performance.now();
 
   constructor(
@@ -45,8 +46,8 @@ export interface Outcome {
 /** What the worker runs the rows of one queue with. */
 export interface Target extends Interest {
   readonly definition: Definition;
-  /** Never rejects, and leaves no listener on the signal. */
-  attempt(job: Job, signal: AbortSignal): Promise<Outcome>;
+  /** Never rejects. */
+  attempt(job: Job): Promise<Outcome>;
   /** Reports a failure that no attempt has. */
   report(job: Job, error: unknown): void;
 }

@@ -103,7 +103,7 @@ export class Leases {
       due.forEach((job, at) => {
         if (job.lease !== leases[at].lease) return;
         job.safeUntil = held.has(job.seq) ? start + leaseMs : 0;
-        if (!job.safeUntil && job.state === 'running') job.controller?.abort(new LeaseLostError(job.definition.name));
+        if (!job.safeUntil && job.state === 'running') job.signal.abort(new LeaseLostError(job.definition.name));
       });
     } catch (error) {
       this.faults.failed(this.timer, error);
