@@ -3,6 +3,7 @@ import type { Registry } from './handlers/registry.js';
 import { atomically, type Awaitable, type Database, type DeadFilter, type Queries } from './stores/contract.js';
 import { escaped, unescaped } from './stores/text.js';
 import { LATER } from './targets/later.js';
+import type { Transaction } from './transactions/transaction.js';
 import type { Transactions } from './transactions/transactions.js';
 import type { DeadLetter, DeadLetterFilter, HandlerStatus } from './types.js';
 
@@ -53,12 +54,13 @@ export class Operations {
       return rows.map(({ queue }) => queue);
     };
     for (let total = 0; ;) {
-      const transaction = this.transactions.here();
-      const joins = transaction?.state === 'open';
-      const queues = await (joins ? transaction.include(move(transaction.queries)) : atomically(this.database, move));
+      const transaction = this.joined();
+      const queues = await (transaction
+        ? transaction.include(move(transaction.queries))
+        : atomically(this.database, move));
       if (!queues.length) return total;
       total += queues.length;
-      if (joins) for (const queue of queues) transaction.queues.add(queue);
+      if (transaction) for (const queue of queues) transaction.queues.add(queue);
       else this.onStored(new Set(queues));
     }
   }
@@ -100,10 +102,15 @@ export class Operations {
     this.registry.setRecords(await this.run((queries) => queries.handlers(), 'read'));
   }
 
-  /** Inside a transaction it uses that: the connection may be the only one. */
-  private async run<T>(statement: (queries: Queries) => Awaitable<T>, access?: 'read'): Promise<T> {
+  /** The connection of a `transaction` may be the only one. That of `within` takes only statements of one parameter. */
+  private joined(): Transaction<unknown> | undefined {
     const transaction = this.transactions.here();
-    if (transaction?.state !== 'open') return this.database.run(statement, access);
+    return transaction?.state === 'open' && !transaction.isForeign ? transaction : undefined;
+  }
+
+  private async run<T>(statement: (queries: Queries) => Awaitable<T>, access?: 'read'): Promise<T> {
+    const transaction = this.joined();
+    if (!transaction) return this.database.run(statement, access);
     return transaction.include(Promise.resolve(statement(transaction.queries)));
   }
 }

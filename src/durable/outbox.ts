@@ -27,6 +27,7 @@ import { Upkeep } from './handlers/upkeep.js';
 import { Operations } from './operations.js';
 import { DelayedEvents } from './sending/delayed.js';
 import { Sends } from './sending/sends.js';
+import { StartUp } from './sending/start-up.js';
 import type { Awaitable, Database, Executor } from './stores/contract.js';
 import { connect, type Store } from './stores/store.js';
 import { subscribeDurably } from './subscription.js';
@@ -47,6 +48,11 @@ const RULES = {
   pollMs: between(1, 86_400_000),
   leaseMs: between(100, 86_400_000),
 };
+
+const LEASE_MS = 30_000;
+
+/** The outbox gives up on a statement of its own after a lease, but no sooner than this. */
+const MIN_STATEMENT_MS = 5000;
 
 /** When `within` has ended, the caller's commit is still to come. These are the waits before looking for its rows. */
 const NUDGES_MS = [2, 10, 50, 250];
@@ -79,7 +85,7 @@ export async function openOutbox<Tx>(
   served.add(signal);
   let database: Database<Tx> | undefined;
   try {
-    database = await connect(store, options?.migrate ?? true);
+    database = await connect(store, options?.migrate ?? true, Math.max(options?.leaseMs ?? LEASE_MS, MIN_STATEMENT_MS));
     if (signal.aborted) throw new BusDisposedError('openOutbox() got a bus that is disposed.');
   } catch (error) {
     served.delete(signal);
@@ -105,6 +111,7 @@ class OpenOutbox<Tx> implements Outbox<Tx> {
   private readonly faults: Faults;
   private readonly transactions: Transactions<Tx>;
   private readonly writer: Writer;
+  private readonly startUp: StartUp;
   private readonly sends: Sends;
   private readonly delayed: DelayedEvents;
   private readonly operations: Operations;
@@ -127,7 +134,7 @@ class OpenOutbox<Tx> implements Outbox<Tx> {
     private readonly database: Database<Tx>,
     codec: Codec,
     private readonly registry: Registry,
-    { consume = true, pollMs = 1000, leaseMs = 30_000 }: OutboxOptions,
+    { consume = true, pollMs = 1000, leaseMs = LEASE_MS }: OutboxOptions,
   ) {
     const faults = (this.faults = new Faults(database, (error) => report(bus, store, 'outbox', error)));
     const announce = (queues: ReadonlySet<string>): void => this.announce(queues);
@@ -135,13 +142,14 @@ class OpenOutbox<Tx> implements Outbox<Tx> {
       isCommitted ? announce(queues) : this.announceSoon(queues),
     ));
     const writer = (this.writer = new Writer(database, faults, announce));
-    this.around = { bus, codec, faults, transactions };
+    this.around = { bus, codec, faults, transactions, isConflict: (error) => database.isConflict(error) };
     this.later = laterTarget(this.around);
     this.delayed = new DelayedEvents(database, codec, transactions, announce);
     this.operations = new Operations(database, registry, transactions, announce);
     this.upkeep = new Upkeep(database, registry, faults, consume, () => this.assign());
-    this.sends = new Sends({ bus, codec, registry, transactions, writer, refresh: () => this.refresh() });
-    const work = { pollMs, leaseMs, canWork: () => !isClosing(bus), sendsStored: () => writer.caughtUp() };
+    const startUp = (this.startUp = new StartUp(registry));
+    this.sends = new Sends({ bus, codec, registry, transactions, writer, startUp, refresh: () => this.refresh() });
+    const work = { pollMs, leaseMs, canWork: () => !isClosing(bus) };
     this.worker = consume ? new Worker(database, faults, work) : undefined;
     this.unwatch = watchSubscriptions(bus, () => {
       if (!this.isStale) void Promise.resolve().then(() => this.refresh());
@@ -243,6 +251,7 @@ class OpenOutbox<Tx> implements Outbox<Tx> {
 
   async drain(options?: AwaitOptions): Promise<void> {
     this.checkOutside('drain()');
+    this.startUp.end();
     return bounded('outbox.drain()', options, async (signal) => {
       for (let waitMs = 2; !signal.aborted; waitMs = Math.min(waitMs * 2, 50)) {
         this.checkOpen('drain()');
@@ -258,6 +267,8 @@ class OpenOutbox<Tx> implements Outbox<Tx> {
     try {
       await bounded('outbox.close()', options, (signal) => {
         signal.addEventListener('abort', () => this.impatience.abort(signal.reason));
+        // Without a limit it must not wait for a database that may never be back.
+        if (!options?.signal && !Number.isFinite(options?.timeoutMs)) this.writer.isPatient = false;
         return (this.closing ??= detached(() => this.shutDown()));
       });
     } catch (error) {
@@ -290,9 +301,12 @@ class OpenOutbox<Tx> implements Outbox<Tx> {
     const { worker, writer, transactions, sends, delayed } = this;
     const { signal } = this.impatience;
     const givenUp = new Promise<void>((resolve) =>
-      signal.addEventListener('abort', () => resolve(worker?.abort(signal.reason))),
+      signal.addEventListener('abort', () => {
+        writer.isPatient = false;
+        resolve(worker?.abort(signal.reason));
+      }),
     );
-    writer.isPatient = false;
+    this.startUp.close();
     await worker?.stop();
     const work = [transactions.open, sends.storing, delayed.pending];
     while (work.some(({ size }) => size) && !signal.aborted)
@@ -307,7 +321,11 @@ class OpenOutbox<Tx> implements Outbox<Tx> {
     await this.database.close();
   }
 
-  private readonly onDisposed = (): void => void (this.closing ??= detached(() => this.shutDown()));
+  private readonly onDisposed = (): void => {
+    if (this.closing) return;
+    this.writer.isPatient = false;
+    this.closing = detached(() => this.shutDown());
+  };
 
   /** Takes in what has subscribed or ended on the bus. */
   private refresh(): void {
@@ -321,6 +339,7 @@ class OpenOutbox<Tx> implements Outbox<Tx> {
   /** A handler runs once the database has told which queue is its own. */
   private assign(): void {
     if (!this.hasStarted) return;
+    detached(() => this.startUp.check());
     const recorded = this.registry.usable.filter(({ recordedAs }) => recordedAs !== undefined);
     detached(() => this.worker?.setTargets([this.later, ...recorded.map((handler) => this.targetOf(handler))]));
     this.worker?.pollWithin(0);

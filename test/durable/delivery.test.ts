@@ -338,7 +338,7 @@ describeEachStore((newDatabase) => {
 
       await database.travel(3_600_000);
       await replica(database);
-      expect(await rowCount(database, 'outbox_seen')).toBe(0);
+      expect(await rowCount(database, "outbox_seen where queue = 'h'")).toBe(0);
     });
   });
 
@@ -447,6 +447,22 @@ describeEachStore((newDatabase) => {
       long.resolve();
       await emptied(app.database);
       expect(log).toEqual(['long', '1', '0']);
+    });
+
+    test('a suspect that hangs holds up the others for one lease, and no longer', async () => {
+      const database = await newDatabase();
+      const sender = await replica(database, { consume: false });
+      sender.listen();
+      await sender.bus.publishAsync(new Placed(0));
+      await database.sql("update outbox_events set lease = 'dead'");
+      const hung = deferred();
+      const calls = (await replica(database, { leaseMs: 1000 })).listen({}, ({ n }) => n === 0 && hung.promise);
+      await eventually(() => calls.length);
+      await sender.bus.publishAsync(new Placed(1));
+      await eventually(() => calls.length === 2);
+      hung.resolve();
+      await emptied(database);
+      expect(calls).toEqual([0, 1]);
     });
 
     test('close finishes what runs, and releases what was claimed ahead, with no attempt used', async () => {

@@ -30,6 +30,7 @@ describeWithPostgres('PostgreSQL', (newDatabase, server) => {
         async (run) => {
           await run(`insert into orders values (${n})`);
           bus.publish(new Placed(n, schema));
+          expect(await outbox.replayDeadLetters()).toBe(0);
           await outbox.publishLater(new Placed(9), { id: '$1 ?', delayMs: 0 });
           cancelled.push(await outbox.cancel(Placed, '$1 ?'), await outbox.cancel(Placed, '$1 ?'));
         },
@@ -46,6 +47,20 @@ describeWithPostgres('PostgreSQL', (newDatabase, server) => {
     expect(
       await database.sql(`select 1 from pg_namespace where nspname = '${schema.replace("'", "''")}'`),
     ).toHaveLength(1);
+  });
+
+  test('a nested within on the same client joins, and keeps the order of the calls', async () => {
+    const { bus, outbox, connection, listen } = await replica(await newDatabase());
+    const calls = listen(byKey);
+    const client = await connection.connect();
+    await outbox.within(client, async () => {
+      bus.publish(new Placed(0));
+      await outbox.within(client, () => bus.publish(new Placed(1)));
+      bus.publish(new Placed(2));
+    });
+    client.release();
+    await outbox.drain();
+    expect(calls).toEqual(range(3));
   });
 
   test('within refuses a pool, and reports a send that outlives it', async () => {

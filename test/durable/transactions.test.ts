@@ -197,6 +197,29 @@ describeEachStore((newDatabase) => {
       },
     );
 
+    test('a nested one that starts after the rollback does not commit by itself', async () => {
+      const { bus, outbox, database } = await setUp();
+      const slow = deferred();
+      let late!: Promise<unknown>;
+      const work = () => {
+        late = slow.promise.then(() => outbox.transaction(() => bus.publish(new Placed())));
+        throw boom;
+      };
+      expect(await rejection(outbox.transaction(work))).toBe(boom);
+      slow.resolve();
+      await expect(late).rejects.toThrow(/came after its transaction had failed/);
+      expect(await rowCount(database)).toBe(0);
+    });
+
+    test('middleware that opens one around a transactional handler, on the only connection, is told so', async () => {
+      const { bus, outbox, listen, errors } = await replica(await newDatabase(), { pool: { max: 1 } });
+      bus.use({ deliver: (_, next) => outbox.transaction(() => next()) });
+      listen({ transactional: true, maxAttempts: 1 });
+      await bus.publishAsync(new Placed());
+      await outbox.drain();
+      expect(errors()).toEqual([expect.stringMatching(/middleware has opened one around it/)]);
+    });
+
     test('it is a unit of work', async () => {
       const { bus, outbox } = await setUp();
       const seen: unknown[] = [];

@@ -76,19 +76,30 @@ export class Registry {
     return own?.definition.name ?? this.records.find((each) => each.queue === queue && !each.former)?.name ?? queue;
   }
 
-  /** An error for each recorded handler of this event that the process lacks, and has not yet said so of. */
-  missingFor(event: object): { name: string; error: Error }[] {
-    if (!this.lacking.size) return [];
+  /** Whether the process has every recorded handler. */
+  get isComplete(): boolean {
+    return !this.lacking.size;
+  }
+
+  /** The names of the recorded handlers of this event that the process lacks. */
+  lackingFor(event: object): string[] {
+    if (this.isComplete) return [];
     const names = chainOf(Object.getPrototypeOf(event) as object).flatMap(
       ({ constructor }) => this.lacking.get(declarationOf(constructor)?.name ?? '') ?? [],
     );
-    return [...new Set(names)]
+    return [...new Set(names)];
+  }
+
+  /** An error for each of those that it has not yet said so of. */
+  missingFor(event: object): { name: string; error: Error }[] {
+    return this.lackingFor(event)
       .filter((name) => !this.reported.has(name) && this.reported.add(name))
       .map((name) => ({
         name,
         error: new Error(
           `${classNameOf(event)} was not stored for '${name}', which the database knows and this process lacks: ` +
-            `list its class in \`subscribers\` here too, or call outbox.retire('${name}') if it is gone.`,
+            `list its class in \`subscribers\` here too, subscribe it or make its link right after openOutbox(), ` +
+            `or call outbox.retire('${name}') if it is gone.`,
         ),
       }));
   }

@@ -6,7 +6,7 @@ export interface Result {
 }
 
 export interface Client {
-  query(sql: string | { text: string; values: unknown[]; query_timeout: number }, values?: unknown[]): Promise<Result>;
+  query(sql: string | { text: string; values: unknown[]; query_timeout?: number }, values?: unknown[]): Promise<Result>;
   on(event: 'error', listener: (error: unknown) => void): unknown;
   on(event: 'notification', listener: (message: { payload?: string }) => void): unknown;
   off(event: 'error', listener: (error: unknown) => void): unknown;
@@ -18,7 +18,7 @@ export interface Client {
 }
 
 export interface Pool extends Pick<Client, 'query' | 'on' | 'off'> {
-  readonly options: { readonly max?: number };
+  readonly options: { readonly max?: number; readonly query_timeout?: number };
   readonly ending?: boolean;
   readonly Client: new (options: object) => Client;
   connect(): Promise<Client>;

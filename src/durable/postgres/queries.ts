@@ -13,17 +13,20 @@ import type {
   Interest,
   Lease,
   NewRow,
+  Once,
   Outlook,
   Queries,
   Returned,
 } from '../stores/contract.js';
 
-/** Runs a statement, and gives its rows. */
-export type Run = (sql: string, parameters: unknown[]) => Promise<unknown[]>;
+/** Runs a statement, and gives its rows. A `long` one takes as long as its tables are large. */
+export type Run = (sql: string, parameters: unknown[], length?: 'long') => Promise<unknown[]>;
 
 /** How many wakes or digests one statement deletes. */
 const SWEEP = 5000;
 const UNIQUE_VIOLATION = '23505';
+/** The queue of the tokens in outbox_seen. No user's name has brackets. */
+const TOKENS = "'(stored)'";
 
 // Not now(), which stands still during a transaction.
 const NOW = 'statement_timestamp()';
@@ -60,31 +63,45 @@ export class PostgresQueries implements Queries {
     this.names = `${schema}.outbox_handlers`;
   }
 
-  async append(rows: readonly NewRow[]): Promise<void> {
+  async append(rows: readonly NewRow[], once?: Once): Promise<void> {
     const { events, wakes, seen } = this;
-    if (rows.length === 1 && rows[0].digest === null && !this.isForeign) return this.appendOne(rows[0]);
-    const insert = `insert into ${events} (${COLUMNS}, due_at) select ${COLUMNS}, case when key is null then ${NOW} end`;
-    const wake = `woken as (insert into ${wakes} (queue, key) select distinct queue, key from r where key is not null)`;
-    const all = `r as (select * from ${records(NEW_ROW)})`;
+    const hasDigests = rows.some(({ digest }) => digest !== null);
+    if (rows.length === 1 && !hasDigests && !once && !this.isForeign) return this.appendOne(rows[0]);
     // A statement is planned each time, so it has only the parts that these rows need.
-    let sql = `${insert} from ${records(NEW_ROW)}`;
-    if (rows.some(({ digest }) => digest !== null)) {
-      // Counting `expired` makes it run first.
-      sql = `with r as (select *, row_number() over () as place from ${records(NEW_ROW)}),
-        expired as (
-          delete from ${seen} s using r where (s.queue, s.digest) = (r.queue, r.digest) and s.expires_at <= ${NOW} returning 1
-        ), fresh as (
-          insert into ${seen} (queue, digest) select distinct queue, digest from r
-          where digest is not null and (select count(*) from expired) >= 0 order by queue, digest
-          on conflict do nothing returning queue, digest
-        ), ${wake}
-        ${insert} from r
-        where digest is null or place in (select min(place) from r join fresh using (queue, digest) group by queue, digest)
-        order by place`;
-    } else if (rows.some(({ key }) => key !== null)) {
-      sql = `with ${all}, ${wake} ${insert} from r`;
+    const steps = [];
+    let given = records(NEW_ROW);
+    if (once) {
+      steps.push(
+        `spent as (delete from ${seen} where queue = ${TOKENS} and digest = $3)`,
+        `token as (insert into ${seen} values (${TOKENS}, $2, ${NOW} + interval '1 day') on conflict do nothing returning 1)`,
+      );
+      given += ' where exists (select from token)';
     }
-    await this.run(sql, [JSON.stringify(rows)]);
+    steps.push(`r as (select *, row_number() over () as place from ${given})`);
+    if (rows.some(({ key }) => key !== null))
+      steps.push(
+        `woken as (insert into ${wakes} (queue, key) select distinct queue, key from r where key is not null)`,
+      );
+    let sql = `insert into ${events} (${COLUMNS}, due_at) select ${COLUMNS}, case when key is null then ${NOW} end from r`;
+    if (hasDigests) {
+      // Counting `expired` makes it run first.
+      steps.push(
+        `expired as (
+           delete from ${seen} s using r where (s.queue, s.digest) = (r.queue, r.digest) and s.expires_at <= ${NOW} returning 1
+         )`,
+        `fresh as (
+           insert into ${seen} (queue, digest) select distinct queue, digest from r
+           where digest is not null and (select count(*) from expired) >= 0 order by queue, digest
+           on conflict do nothing returning queue, digest
+         )`,
+      );
+      sql += ` where digest is null or place in (select min(place) from r join fresh using (queue, digest) group by queue, digest)
+        order by place`;
+    }
+    await this.run(`with ${steps.join(', ')} ${sql}`, [
+      JSON.stringify(rows),
+      ...(once ? [once.token, once.spent] : []),
+    ]);
   }
 
   /** The commonest case, in the form that is quickest to plan. */
@@ -278,7 +295,7 @@ export class PostgresQueries implements Queries {
 
   async deadRows({ queue, id }: DeadFilter, from: string, limit: number): Promise<DeadRow[]> {
     const sql = `select seq::text, ${COLUMNS}, error from ${this.dead} d where ${DEAD_FILTER} and seq > $3 order by d.seq limit $4`;
-    return (await this.run(sql, [queue, id, from, limit])) as DeadRow[];
+    return (await this.run(sql, [queue, id, from, limit], 'long')) as DeadRow[];
   }
 
   async lastDead(): Promise<string> {
@@ -294,13 +311,14 @@ export class PostgresQueries implements Queries {
          )) returning *
        ) select seq::text, ${COLUMNS}, error from taken order by taken.seq`,
       [queue, id, upTo, limit],
+      'long',
     );
     return rows as DeadRow[];
   }
 
   deleteDead({ queue, id }: DeadFilter): Promise<number> {
     const sql = `with gone as (delete from ${this.dead} where ${DEAD_FILTER} returning 1) select count(*) from gone`;
-    return this.count(sql, [queue, id]);
+    return this.count(sql, [queue, id], 'long');
   }
 
   async backlog(): Promise<Backlog[]> {
@@ -310,6 +328,7 @@ export class PostgresQueries implements Queries {
        from (select queue, count(*) as waiting, min(stored_at) as oldest from ${this.events} group by queue) e
        full join (select queue, count(*) as dead from ${this.dead} group by queue) d using (queue)`,
       [],
+      'long',
     );
     return rows as Backlog[];
   }
@@ -350,6 +369,7 @@ export class PostgresQueries implements Queries {
        old as (delete from ${seen} where queue = $2 returning digest, expires_at)
        insert into ${seen} (queue, digest, expires_at) select $1, digest, expires_at from old on conflict do nothing`,
       [queue, from],
+      'long',
     );
   }
 
@@ -357,11 +377,11 @@ export class PostgresQueries implements Queries {
     const tables = [this.events, this.dead, this.wakes, this.seen, this.names];
     const steps = tables.map((table, at) => `gone${at} as (delete from ${table} where queue = $1 returning 1)`);
     const sql = `with ${steps.join(', ')} select (select count(*) from gone0) + (select count(*) from gone1) as count`;
-    return this.count(sql, [queue]);
+    return this.count(sql, [queue], 'long');
   }
 
-  private async count(sql: string, parameters: unknown[]): Promise<number> {
-    const [row] = await this.run(sql, parameters);
+  private async count(...statement: Parameters<Run>): Promise<number> {
+    const [row] = await this.run(...statement);
     return Number((row as { count: unknown }).count);
   }
 }

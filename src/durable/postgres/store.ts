@@ -1,9 +1,18 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { checkOptions, ignore, refuse } from '../../internal.js';
-import type { Awaitable, Database, Executor, Lease, OpenTransaction, Queries, Watcher } from '../stores/contract.js';
+import {
+  atomically,
+  type Awaitable,
+  type Database,
+  type Executor,
+  type Lease,
+  type OpenTransaction,
+  type Queries,
+  type Watcher,
+} from '../stores/contract.js';
 import { createStore, type Store } from '../stores/store.js';
 import { digestOf } from '../stores/text.js';
-import { type Client, isPool, type Pool } from './driver.js';
+import { type Client, isPool, type Pool, type Result } from './driver.js';
 import { Listener } from './listener.js';
 import { PostgresQueries } from './queries.js';
 import { createTables, quote } from './tables.js';
@@ -23,8 +32,8 @@ export interface PostgresOptions {
 
 /** The least time between two notifications of one process. */
 const ANNOUNCE_MS = 10;
-/** Connection, rollback, resources, shutdown; and a primary that has become a standby. */
-const TRANSIENT = /^(08|40|53|57P|25006|55P03)/;
+/** Connection, rollback, resources, time-outs and shutdown; a lock; and a primary that has become a standby. */
+const TRANSIENT = /^(08|40|53|57|55P03|25006)/;
 
 const isSchema = (name: unknown): boolean =>
   typeof name === 'string' && /^[^\0\p{Cs}]+$/u.test(name) && Buffer.byteLength(name) <= 63;
@@ -33,15 +42,23 @@ const isSchema = (name: unknown): boolean =>
 export function postgresStore<C>(pool: PostgresPool<C>, options?: PostgresOptions): Store<C> {
   if (!isPool(pool)) refuse('postgresStore()', pool, 'a pg.Pool');
   checkOptions('postgresStore()', options, { schema: [isSchema, 'a name of 1 to 63 bytes'] });
-  return createStore<unknown>('postgres', () => new Postgres(pool, options?.schema ?? 'outbox')) as Store<C>;
+  return createStore<unknown>(
+    'postgres',
+    (timeoutMs) => new Postgres(pool, options?.schema ?? 'outbox', timeoutMs),
+  ) as Store<C>;
 }
 
 class Postgres implements Database<unknown> {
   readonly transactionLimit: number;
+  readonly hasOneConnection: boolean;
   private readonly schema: string;
   private readonly channel: string;
   private readonly queries: Queries;
   private readonly unannounced = new Set<string>();
+  /** A connection that has gone silent, as after a failover, never fails by itself. */
+  private readonly timeoutMs: number | undefined;
+  /** Whether a statement by itself would run at a higher isolation level than the outbox's need. */
+  private isStrict = false;
   private announcing: Promise<void> | undefined;
   private listener: Listener | undefined;
   // Without a listener, an idle client that loses its server ends the process. The pool replaces it by itself.
@@ -50,7 +67,10 @@ class Postgres implements Database<unknown> {
   constructor(
     private readonly pool: Pool,
     private readonly name: string,
+    timeoutMs: number,
   ) {
+    this.timeoutMs = pool.options.query_timeout ? undefined : timeoutMs;
+    this.hasOneConnection = pool.options.max === 1;
     // One is left for the worker's own statements, and for a handler that uses the pool beside its transaction.
     this.transactionLimit = Math.max(1, (pool.options.max ?? 10) - 1);
     this.schema = quote(name);
@@ -59,7 +79,9 @@ class Postgres implements Database<unknown> {
     pool.on('error', this.onIdleError);
   }
 
-  version(): Promise<number> {
+  async version(): Promise<number> {
+    const { rows } = await this.pool.query("select where current_setting('transaction_isolation') not like 'read %'");
+    this.isStrict = rows.length > 0;
     return this.versionOn(this.pool);
   }
 
@@ -82,7 +104,7 @@ class Postgres implements Database<unknown> {
   }
 
   async run<T>(statement: (queries: Queries) => Awaitable<T>): Promise<T> {
-    return statement(this.queries);
+    return this.isStrict ? atomically(this, statement) : statement(this.queries);
   }
 
   async renew(rows: readonly Lease[], leaseMs: number): Promise<string[]> {
@@ -92,26 +114,29 @@ class Postgres implements Database<unknown> {
       listener &&
       new PostgresQueries((sql, values) => listener.query(sql, values, timeoutMs), this.schema).renew(rows, leaseMs);
     // It may lack a role that the pool sets for its own connections. If the pool fails too, that is reported.
-    return (await renewed?.catch(() => undefined)) ?? this.queries.renew(rows, leaseMs);
+    return (await renewed?.catch(() => undefined)) ?? this.run((queries) => queries.renew(rows, leaseMs));
   }
 
   async begin(purpose?: 'own'): Promise<OpenTransaction<Client>> {
     const client = await this.pool.connect();
-    client.on('error', ignore);
+    // Why the connection was lost between two statements. The driver's next error would not say.
+    let loss: Error | undefined;
+    const onLoss = (error: unknown): void => void (loss ??= error as Error);
+    client.on('error', onLoss);
     const release = (destroy: boolean): void => {
-      if (!destroy) client.off('error', ignore);
+      if (!destroy) client.off('error', onLoss);
       client.release(destroy);
     };
     const end = async (sql: string): Promise<string> => {
       let command: string | undefined;
       try {
-        return (command = (await client.query(sql)).command);
+        return (command = (await (purpose === 'own' ? this.query(client, sql) : client.query(sql))).command);
       } finally {
         release(!command);
       }
     };
     try {
-      await client.query(purpose === 'own' ? 'begin isolation level read committed' : 'begin');
+      await this.query(client, purpose === 'own' ? 'begin isolation level read committed' : 'begin');
     } catch (error) {
       release(true);
       throw error;
@@ -120,6 +145,7 @@ class Postgres implements Database<unknown> {
       connection: client,
       queries: this.on(client),
       checkOpen() {
+        if (loss) throw loss;
         if (client.getTransactionStatus?.() !== 'I') return;
         throw new Error(
           'The work ran COMMIT or ROLLBACK itself, so its events were not stored: leave that to transaction().',
@@ -161,6 +187,10 @@ class Postgres implements Database<unknown> {
     return severity ? TRANSIENT.test(code) : !this.pool.ending;
   }
 
+  isConflict(error: unknown): boolean {
+    return (error as { code?: unknown } | undefined)?.code === '40001';
+  }
+
   watch(watcher: Watcher): Promise<void> {
     return (this.listener = new Listener(this.pool, this.channel, watcher)).start();
   }
@@ -181,14 +211,22 @@ class Postgres implements Database<unknown> {
       const values = [this.channel, [...this.unannounced]];
       this.unannounced.clear();
       // It is only a hint: polling finds the rows without it.
-      await this.pool.query('select pg_notify($1, queue) from unnest($2::text[]) as queue', values).catch(ignore);
+      await this.query(this.pool, 'select pg_notify($1, queue) from unnest($2::text[]) as queue', values).catch(ignore);
       await sleep(ANNOUNCE_MS);
     }
     this.announcing = undefined;
   }
 
   private on(client: Pick<Client, 'query'>): Queries {
-    return new PostgresQueries(async (sql, values) => (await client.query(sql, values)).rows, this.schema);
+    return new PostgresQueries(
+      async (sql, values, length) =>
+        (await (length ? client.query(sql, values) : this.query(client, sql, values))).rows,
+      this.schema,
+    );
+  }
+
+  private query(client: Pick<Client, 'query'>, text: string, values: unknown[] = []): Promise<Result> {
+    return client.query({ text, values, query_timeout: this.timeoutMs });
   }
 
   private async versionOn(client: Pick<Client, 'query'>): Promise<number> {

@@ -1,6 +1,7 @@
 import { type EventAggregator, type Failure, PublishError, type Subscription } from '../../index.js';
 import {
   classNameOf,
+  type HandlerRef,
   isThenable,
   onWithdrawn,
   optionsOf,
@@ -17,15 +18,24 @@ import type { Staged } from '../transactions/staged.js';
 import type { Place, Transaction } from '../transactions/transaction.js';
 import { outsideTransactions, type Transactions } from '../transactions/transactions.js';
 import type { Writer } from '../transactions/writer.js';
+import { Sender } from './sender.js';
 import { type Send, stage, type Staging } from './stage.js';
+import type { StartUp } from './start-up.js';
 
-/** A send that was made in a transaction, and is in the send middleware. */
+/** A send that is in the send middleware, with what was known at the call. */
 interface Call {
-  readonly transaction: Transaction<unknown>;
+  readonly transaction: Transaction<unknown> | undefined;
+  readonly sender: Sender | undefined;
   readonly place: Place;
-  /** The commit no longer waits for it. */
-  leave(this: void): void;
-  hasLeft: boolean;
+  /** Set while somebody waits for it to come out of the middleware. */
+  onLeave?: () => void;
+}
+
+function leave(call: Call | undefined): void {
+  const onLeave = call?.onLeave;
+  if (!onLeave) return;
+  call.onLeave = undefined;
+  onLeave();
 }
 
 export interface Parts {
@@ -34,11 +44,14 @@ export interface Parts {
   readonly registry: Registry;
   readonly transactions: Transactions<unknown>;
   readonly writer: Writer;
+  readonly startUp: StartUp;
   /** Brings the registry up to date. */
   refresh(): void;
 }
 
 const isEvent = ({ verb }: Send): boolean => verb === 'publish' || verb === 'publishAsync' || verb === 'enqueue';
+
+const isDurable = (refs: readonly HandlerRef[]): boolean => refs.some(({ tag }) => definitionOf(tag));
 
 /** Stores the bus's events: two middlewares, one outside all others and one inside. */
 export class Sends {
@@ -51,7 +64,7 @@ export class Sends {
   constructor(private readonly parts: Parts) {
     this.middleware = [
       useAt(parts.bus, 'outermost', { send: (send, next) => (isEvent(send) ? this.enter(send, next) : next()) }),
-      useAt(parts.bus, 'innermost', { send: (send, next) => (isEvent(send) ? this.leave(send, next) : next()) }),
+      useAt(parts.bus, 'innermost', { send: (send, next) => (isEvent(send) ? this.arrive(send, next) : next()) }),
     ];
   }
 
@@ -61,27 +74,21 @@ export class Sends {
 
   /** Fixes the send's transaction and its place in it, whatever middleware does to time and context. */
   private enter(send: Send, next: () => unknown): unknown {
-    const transaction = this.parts.transactions.here();
-    if (!transaction) return next();
-    const isOpen = transaction.state === 'open';
-    const call: Call = {
-      transaction,
-      place: isOpen ? transaction.reserve() : {},
-      hasLeft: !isOpen,
-      leave() {
-        if (call.hasLeft) return;
-        call.hasLeft = true;
-        transaction.vacate(call.place);
-        transaction.pending.leave();
-      },
+    const [transaction, sender] = [this.parts.transactions.here(), Sender.here()];
+    if (transaction?.state !== 'open') return this.enterAlone(send, next, { transaction, sender, place: {} });
+    const place = transaction.reserve();
+    const onLeave = (): void => {
+      transaction.vacate(place);
+      transaction.pending.leave();
     };
-    if (isOpen) transaction.pending.enter();
+    const call: Call = { transaction, sender, place, onLeave };
+    transaction.pending.enter();
     this.calls.set(send, call);
     const fail = (error: unknown): void => {
       // A delayed event has no sender who could try again, so its row must stay.
-      const keepsRow = !call.hasLeft && transaction.delayedEvent === send.message;
+      const keepsRow = call.onLeave && transaction.delayedEvent === send.message;
       if (keepsRow) transaction.fail(error);
-      call.leave();
+      leave(call);
       if (!keepsRow) throw error;
     };
     let result;
@@ -90,27 +97,48 @@ export class Sends {
     } catch (error) {
       return fail(error);
     }
-    if (call.hasLeft || !isThenable(result)) return (call.leave(), result);
-    return Promise.resolve(result).then((value) => (call.leave(), value), fail);
+    if (!call.onLeave || !isThenable(result)) return (leave(call), result);
+    return Promise.resolve(result).then((value) => (leave(call), value), fail);
   }
 
-  private leave(send: Send, next: () => unknown): unknown {
-    const { bus, registry, transactions } = this.parts;
+  /** Has `close`, and the row that is being handled, wait for an event that async middleware holds. */
+  private enterAlone(send: Send, next: () => unknown, call: Call): unknown {
+    if (call.transaction ?? call.sender) this.calls.set(send, call);
+    const result = next();
+    if (!isThenable(result) || takenSends.has(send)) return result;
+    if (!call.sender?.pause && !isDurable(taggedHandlersFor(send))) return result;
+    this.calls.set(send, call);
+    void this.count(new Promise<void>((resolve) => (call.onLeave = resolve)), call.sender);
+    return Promise.resolve(result).finally(() => leave(call));
+  }
+
+  private count<T>(work: Promise<T>, sender: Sender | undefined): Promise<T> {
+    return this.storing.add(sender?.storing.add(work) ?? work);
+  }
+
+  private arrive(send: Send, next: () => unknown): unknown {
     const call = this.calls.get(send);
+    this.parts.refresh();
+    const pause = call?.sender && this.parts.startUp.pauseFor(call.sender, send.message);
+    return pause ? pause.then(() => this.store(send, next, call)) : this.store(send, next, call);
+  }
+
+  private store(send: Send, next: () => unknown, call: Call | undefined): unknown {
+    const { bus, registry, transactions } = this.parts;
     const here = transactions.here();
     // Middleware may itself have opened a transaction around the send.
-    const transaction = call && (call.transaction.state === 'open' || here?.state !== 'open') ? call.transaction : here;
+    const first = call?.transaction;
+    const transaction = first && (first.state === 'open' || here?.state !== 'open') ? first : here;
     // The handlers of a delayed event must not be able to roll back its taking.
     const deliver = transaction?.delayedEvent === send.message ? () => outsideTransactions(next) : next;
 
-    this.parts.refresh();
     for (const { name, error } of registry.missingFor(send.message))
       outsideTransactions(() => report(bus, send.message, name, error, send));
     const refs = taggedHandlersFor(send);
     takenSends.add(send);
     // Middleware that calls again to retry a handler does not store the event twice.
-    if (!refs.some(({ tag }) => definitionOf(tag)) || this.stagings.get(send)?.withdrawn === false) {
-      call?.leave();
+    if (!isDurable(refs) || this.stagings.get(send)?.withdrawn === false) {
+      leave(call);
       return deliver();
     }
 
@@ -128,14 +156,14 @@ export class Sends {
       }
     };
     try {
-      if (transaction?.state !== 'open') return this.storeAlone(send, staging, transaction, guarded);
+      if (transaction?.state !== 'open') return this.storeAlone(send, staging, transaction, call?.sender, guarded);
       const failures = this.join(transaction, call?.transaction === transaction ? call.place : {}, staging);
-      call?.leave();
+      leave(call);
       const result = guarded();
       // Other verbs leave the failure to the transaction, which rejects with it.
       return failures.length && send.verb === 'publishAsync' ? this.reject(send, failures, result) : result;
     } finally {
-      call?.leave();
+      leave(call);
     }
   }
 
@@ -153,6 +181,7 @@ export class Sends {
     send: Send,
     staging: Staging,
     ended: Transaction<unknown> | undefined,
+    sender: Sender | undefined,
     deliver: () => unknown,
   ): unknown {
     const { bus, writer } = this.parts;
@@ -168,10 +197,16 @@ export class Sends {
         return wasWithdrawn ? staging.failures : failuresOf(staging, error);
       }
     };
+    const blame = (failures: readonly Failure[]): readonly Failure[] => {
+      // Not what outlived a failed transaction, which was never meant to be stored.
+      if (sender && send.verb !== 'publishAsync' && ended?.state !== 'failed') sender.failure ??= failures[0];
+      return failures;
+    };
+    const start = (): Promise<readonly Failure[]> => this.count(store().then(blame), sender);
     // With no commit to come, a veto is in time only if the event waits for its handlers.
-    const early = optionsOf(send).stopOnError ? undefined : this.storing.add(store());
+    const early = optionsOf(send).stopOnError ? undefined : start();
     const result = deliver();
-    const stored = early ?? Promise.resolve(result).then(...twice(() => this.storing.add(store())));
+    const stored = early ?? Promise.resolve(result).then(start, start);
     if (send.verb !== 'publishAsync') {
       return stored.then((failures) => {
         for (const { handler, error } of failures)
@@ -199,8 +234,6 @@ export class Sends {
     throw new PublishError(`${classNameOf(send.message)} was not stored for '${handler}': ${textOf(error)}`, failures);
   }
 }
-
-const twice = <T>(value: T): [T, T] => [value, value];
 
 function failuresOf({ names, failures }: Staging, error: unknown): Failure[] {
   return [...failures, ...names.map((handler) => ({ handler, error }))];

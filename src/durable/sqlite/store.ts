@@ -26,14 +26,17 @@ export function sqliteStore<D extends SqliteDatabase>(database: D): Store<D> {
 
 class Sqlite<D extends SqliteDatabase> implements Database<D> {
   readonly transactionLimit = 1;
+  readonly hasOneConnection = true;
   private readonly queries: SqliteQueries;
+  /** Whether a rollback was refused, as better-sqlite3 does while an iterator is open. */
+  private owesRollback = false;
 
   constructor(private readonly database: D) {
     this.queries = new SqliteQueries(database);
   }
 
   async version(): Promise<number> {
-    const leave = await this.enter('pragma journal_mode = wal; pragma synchronous = full');
+    const leave = await this.enter('pragma busy_timeout = 0; pragma journal_mode = wal; pragma synchronous = full');
     leave();
     return this.run(() => this.queries.version(), 'read');
   }
@@ -75,6 +78,7 @@ class Sqlite<D extends SqliteDatabase> implements Database<D> {
         try {
           database.exec('release outbox_work');
         } catch (cause) {
+          if (!textOf(cause).includes('no such savepoint')) throw cause;
           throw new Error(
             'The transaction ended during its work, by COMMIT, ROLLBACK or an error that was caught, so its events ' +
               'were not stored: leave the ending to transaction().',
@@ -102,6 +106,7 @@ class Sqlite<D extends SqliteDatabase> implements Database<D> {
   }
 
   isTransient = isBusy;
+  isConflict = (): boolean => false;
 
   // Other processes' rows are found by polling.
   async watch(): Promise<void> {}
@@ -116,6 +121,7 @@ class Sqlite<D extends SqliteDatabase> implements Database<D> {
     turns.set(database, new Promise((resolve) => (leave = resolve)));
     await before;
     await this.breathe();
+    if (this.owesRollback) this.rollBack();
     const deadline = performance.now() + BUSY_MS;
     for (;;) {
       try {
@@ -146,9 +152,11 @@ class Sqlite<D extends SqliteDatabase> implements Database<D> {
 
   private rollBack(): void {
     try {
+      this.owesRollback = false;
       this.database.exec('rollback');
-    } catch {
+    } catch (error) {
       // Some errors have rolled it back already.
+      this.owesRollback = !textOf(error).includes('no transaction is active');
     }
   }
 }

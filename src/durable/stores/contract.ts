@@ -26,6 +26,12 @@ export interface DelayedRow extends NewRow {
   readonly at: number | null;
 }
 
+/** Makes a statement safe to repeat: only the first with this token adds rows. `spent` is a token to forget. */
+export interface Once {
+  readonly token: string;
+  readonly spent: string | null;
+}
+
 /** How far a row is suspected of crashing the process. */
 export const Suspicion = { none: 0, suspect: 1, ranAlone: 2 } as const;
 export type Suspicion = (typeof Suspicion)[keyof typeof Suspicion];
@@ -107,7 +113,7 @@ export interface Outlook {
 /** The statements. Each is atomic. */
 export interface Queries {
   /** Adds rows in order, but for those whose digest is waiting or remembered. */
-  append(rows: readonly NewRow[]): Awaitable<void>;
+  append(rows: readonly NewRow[], once?: Once): Awaitable<void>;
   schedule(row: DelayedRow): Awaitable<void>;
   /** Empties a slot, and says whether it held a row. */
   cancel(slot: string): Awaitable<boolean>;
@@ -179,6 +185,8 @@ export interface Watcher {
 export interface Database<Tx> {
   /** How many transactions handlers may have open at once. */
   readonly transactionLimit: number;
+  /** Whether a second transaction can never begin before the first has ended. */
+  readonly hasOneConnection: boolean;
   /** The version of the tables, or 0 if there are none. */
   version(): Promise<number>;
   /** Makes the tables, unless another process has. */
@@ -192,6 +200,8 @@ export interface Database<Tx> {
   join(executor: Executor): Queries;
   /** Whether the same statement may succeed later. */
   isTransient(error: unknown): boolean;
+  /** Whether a transaction failed only because of another that ran beside it. */
+  isConflict(error: unknown): boolean;
   /** Starts to hear of other processes' rows, where the database can tell. */
   watch(watcher: Watcher): Promise<void>;
   /** Tells other processes of committed rows, as far as it can. */
@@ -201,7 +211,7 @@ export interface Database<Tx> {
 }
 
 /** Runs the outbox's own statements as one transaction. */
-export async function atomically<T>(database: Database<unknown>, work: (queries: Queries) => Promise<T>): Promise<T> {
+export async function atomically<T>(database: Database<unknown>, work: (queries: Queries) => Awaitable<T>): Promise<T> {
   const transaction = await database.begin('own');
   let result: T;
   try {

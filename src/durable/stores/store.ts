@@ -7,10 +7,13 @@ export interface Store<Tx> {
   readonly '~tx'?: Tx;
 }
 
-const connectors = new WeakMap<object, () => Database<unknown>>();
+/** `timeoutMs` is how long to wait for the answer to a statement. */
+type Connector<Tx> = (timeoutMs: number) => Database<Tx>;
+
+const connectors = new WeakMap<object, Connector<unknown>>();
 
 /** @internal */
-export function createStore<Tx>(kind: Store<Tx>['kind'], connect: () => Database<Tx>): Store<Tx> {
+export function createStore<Tx>(kind: Store<Tx>['kind'], connect: Connector<Tx>): Store<Tx> {
   // Frozen, so that reactive state does not wrap it.
   const store = Object.freeze({ kind });
   connectors.set(store, connect);
@@ -18,8 +21,8 @@ export function createStore<Tx>(kind: Store<Tx>['kind'], connect: () => Database
 }
 
 /** @internal Gives a database whose tables are of this release's version. */
-export async function connect<Tx>(store: Store<Tx>, migrate: boolean): Promise<Database<Tx>> {
-  const database = connectors.get(store)?.() as Database<Tx> | undefined;
+export async function connect<Tx>(store: Store<Tx>, migrate: boolean, timeoutMs: number): Promise<Database<Tx>> {
+  const database = connectors.get(store)?.(timeoutMs) as Database<Tx> | undefined;
   if (!database) throw new TypeError('openOutbox() got no store: pass postgresStore(pool) or sqliteStore(database).');
   try {
     let version = await database.version();

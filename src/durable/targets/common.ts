@@ -13,10 +13,15 @@ export interface Surroundings {
   readonly codec: Codec;
   readonly faults: Faults;
   readonly transactions: Transactions<unknown>;
+  /** Whether a transaction failed only because of another that ran beside it. */
+  isConflict(this: void, error: unknown): boolean;
 }
 
 /** The wait of a row whose transaction could not begin. */
 export const UNAVAILABLE: Outcome = { status: 'released', delayMs: 250 };
+
+/** A clash of serializable transactions is no fault of the event. The waits differ, so that they do not meet again. */
+export const conflicted = (): Outcome => ({ status: 'released', delayMs: Math.random() * 100 });
 
 /** Reports a failure of a row that has not been decoded. */
 export function reportRow(bus: EventAggregator, { row, definition }: Job, error: unknown): void {

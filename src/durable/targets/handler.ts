@@ -4,10 +4,11 @@ import { InFlight } from '../../remote/in-flight.js';
 import { untilAborted } from '../background.js';
 import type { Decoded } from '../codec.js';
 import type { Handler } from '../handlers/registry.js';
+import { Sender } from '../sending/sender.js';
 import type { Queries } from '../stores/contract.js';
 import { unescaped } from '../stores/text.js';
 import { type Job, LeaseLostError, type Outcome, type Target } from '../worker/job.js';
-import { reportRow, type Surroundings, UNAVAILABLE, withDecoded } from './common.js';
+import { conflicted, reportRow, type Surroundings, UNAVAILABLE, withDecoded } from './common.js';
 
 /** Runs a handler's rows through the bus. */
 export function handlerTarget(around: Surroundings, handler: Handler): Target {
@@ -27,20 +28,24 @@ export function handlerTarget(around: Surroundings, handler: Handler): Target {
 /** One delivery of a row. Middleware may call the method any number of times, and say anything of it. */
 class Attempt {
   private readonly calls = new InFlight();
+  private readonly sender: Sender;
   private context: MessageContext | undefined;
   private hasReturned = false;
   private hasCommitted = false;
   private thrown: { error: unknown } | undefined;
   private unavailable: { error: unknown } | undefined;
+  private isAcknowledging = false;
 
   constructor(
     private readonly around: Surroundings,
     private readonly job: Job,
     private readonly decoded: Decoded,
-  ) {}
+  ) {
+    this.sender = new Sender(job.signal);
+  }
 
   async run({ refs }: Handler): Promise<Outcome> {
-    const { job, calls } = this;
+    const { job, calls, sender } = this;
     const signal = job.signal.light;
     const { event, id, channel, metadata, source } = this.decoded;
     const { service, attempts } = job.row;
@@ -50,14 +55,19 @@ class Attempt {
     try {
       const options = { id, channel, metadata, signal, handlerTimeoutMs: job.definition.timeoutMs };
       const origin = { source, service: service === null ? undefined : unescaped(service), attempt: attempts + 1 };
-      await deliverTo(ref, event, withOrigin(options, origin), (invoke, context) => this.call(invoke, context));
+      await sender.run(() =>
+        deliverTo(ref, event, withOrigin(options, origin), (invoke, context) => this.call(invoke, context)),
+      );
     } catch (error) {
       rejection = { error };
     }
     // Middleware did not wait for the method.
     if (calls.size) await untilAborted(calls.idle(), [signal, this.context!.signal]);
+    // A crash must not lose what it sent, and keep its acknowledgement.
+    if (sender.storing.size) await untilAborted(sender.storing.idle(), [signal]);
+    sender.end();
 
-    const outcome = this.judge(rejection, !ref.active || isClosing(this.around.bus));
+    const outcome = this.judge(rejection ?? sender.failure, !ref.active || isClosing(this.around.bus));
     return calls.size ? { ...outcome, lingering: calls.idle() } : outcome;
   }
 
@@ -78,7 +88,15 @@ class Attempt {
       this.around.faults.failed(this.job.definition, unavailable.error);
       return UNAVAILABLE;
     }
-    const { error } = rejection ?? thrown ?? { error: this.silentError() };
+    let { error } = rejection ?? thrown ?? { error: this.silentError() };
+    if (this.isAcknowledging && this.around.isConflict(thrown?.error)) {
+      if (!this.job.wasRenewed) return conflicted();
+      error = new Error(
+        `'${this.job.definition.name}' cannot commit at its isolation level, since its lease was renewed meanwhile: ` +
+          "make leaseMs eight times its longest call, or run it as 'read committed'.",
+        { cause: error },
+      );
+    }
     this.report(error);
     return { status: 'failed', error };
   }
@@ -93,7 +111,7 @@ class Attempt {
     // Middleware that calls again must not repeat the effect.
     if (this.hasCommitted) return undefined;
     this.context = context;
-    this.hasReturned = false;
+    this.hasReturned = this.isAcknowledging = false;
     this.calls.enter();
     const onReturn = (): void => {
       // After a time-out the result no longer counts.
@@ -123,6 +141,7 @@ class Attempt {
     const acknowledge = async (queries: Queries): Promise<void> => {
       // From here on a row that is gone is no sign of a lost lease.
       job.state = 'ending';
+      this.isAcknowledging = true;
       if (!(await queries.finish([job.finished()]))) throw new LeaseLostError(job.definition.name);
     };
     return around.transactions.attempt(() => (around.faults.cleared(job.definition), invoke()), {

@@ -2,15 +2,16 @@
 import { isClosing, report } from '../../internal.js';
 import type { Decoded } from '../codec.js';
 import { Definition } from '../definition.js';
+import { Sender } from '../sending/sender.js';
 import type { Transaction } from '../transactions/transaction.js';
 import type { Job, Outcome, Target } from '../worker/job.js';
-import { reportRow, type Surroundings, UNAVAILABLE, withDecoded } from './common.js';
+import { conflicted, reportRow, type Surroundings, UNAVAILABLE, withDecoded } from './common.js';
 
 /** The name and the queue of that handler. No user's name has brackets. */
 export const LATER = '(publishLater)';
 
 export function laterTarget(around: Surroundings): Target {
-  const { bus, codec, faults, transactions } = around;
+  const { bus, codec, faults, transactions, isConflict } = around;
   const definition = new Definition('later', { name: LATER, transactional: true });
 
   async function publish(job: Job, decoded: Decoded, transaction: Transaction<unknown>): Promise<void> {
@@ -27,16 +28,20 @@ export function laterTarget(around: Surroundings): Target {
 
   async function attempt(job: Job, decoded: Decoded): Promise<Outcome> {
     const signal = job.signal.toReal();
+    const sender = new Sender(job.signal);
     let isUnavailable = false;
     try {
       const hooks = { signal, onUnavailable: () => (isUnavailable = true) };
-      await transactions.attempt((transaction) => publish(job, decoded, transaction), hooks);
+      await sender.run(() => transactions.attempt((transaction) => publish(job, decoded, transaction), hooks));
       return { status: 'committed' };
     } catch (error) {
       if (signal.aborted || isClosing(bus)) return { status: 'released' };
+      if (isConflict(error)) return conflicted();
       if (isUnavailable) faults.failed(definition, error);
       else report(bus, decoded.event, LATER, error, decoded);
       return isUnavailable ? UNAVAILABLE : { status: 'failed', error };
+    } finally {
+      sender.end();
     }
   }
 

@@ -32,13 +32,17 @@ export class Transaction<Tx> {
   private resolveEnded!: () => void;
 
   constructor(
-    connection: Tx,
+    private readonly connection: Tx,
     readonly queries: Queries,
-    /** Whether it is the transaction of a handler's call, which will be made again if it fails. */
-    readonly isAttempt: boolean,
+    /** Whether the user began it, and gave it to `within`. */
+    readonly isForeign: boolean,
   ) {
     this.tx = guard(connection, () => this.state === 'open');
     this.ended = new Promise((resolve) => (this.resolveEnded = resolve));
+  }
+
+  isOn(connection: unknown): boolean {
+    return connection === this.tx || connection === this.connection;
   }
 
   /** It will roll back, and reject with the first such error. */

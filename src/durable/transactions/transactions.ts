@@ -48,19 +48,27 @@ export class Transactions<Tx> {
   async run<T>(work: (tx: Tx) => Awaitable<T>): Promise<T> {
     const outer = this.here();
     if (outer?.state === 'open') return this.nest(outer, work);
-    // The call will be made again, so a new transaction would have its effect twice.
-    if (outer?.isAttempt) await outer.outlived('transaction()');
+    if (outer?.state === 'storing') await outer.ended;
+    // It was meant to join, as the slower branch of a Promise.all is: by itself it would commit part of failed work.
+    if (outer?.state === 'failed') await outer.outlived('transaction()');
     return this.open.add(unitOfWork(() => this.own(({ tx }) => work(tx))));
   }
 
   attempt<T>(work: (transaction: Transaction<Tx>) => Awaitable<T>, hooks: AttemptHooks): Promise<T> {
+    if (this.database.hasOneConnection && this.here()?.state === 'open') {
+      throw new Error(
+        'A transactional handler needs a transaction of its own, and middleware has opened one around it on the only ' +
+          'connection: have that middleware pass over durable calls, or take `transactional` off the handler.',
+      );
+    }
     return unitOfWork(() => this.own(work, hooks));
   }
 
   async within<T>(executor: Executor, work: () => Awaitable<T>): Promise<T> {
     const outer = this.here();
-    if (outer?.state === 'open' && outer.tx === executor) return this.nest(outer, work);
-    const transaction = new Transaction(executor as Tx, this.database.join(executor), false);
+    if (outer?.state === 'open' && outer.isOn(executor)) return this.nest(outer, work);
+    if (outer?.state === 'failed' && outer.isOn(executor)) await outer.outlived('within()');
+    const transaction = new Transaction(executor as Tx, this.database.join(executor), true);
     this.open.enter();
     try {
       const result = await this.enter(transaction, work);
@@ -93,7 +101,7 @@ export class Transactions<Tx> {
       hooks?.onUnavailable(error);
       throw error;
     }
-    const transaction = new Transaction(open.connection, open.queries, !!hooks);
+    const transaction = new Transaction(open.connection, open.queries, false);
     const abandon = (): void => {
       if (transaction.state !== 'open') return;
       transaction.fail(hooks!.signal.reason);

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { QueueFullError } from '../../index.js';
 import { detached, type Faults, pauseAfter, sleep } from '../background.js';
 import type { Database } from '../stores/contract.js';
@@ -16,7 +17,9 @@ export class Writer {
   /** Whether it still waits for a database that is away. */
   isPatient = true;
   private readonly entries: Entry[] = [];
-  private last: Promise<unknown> | undefined;
+  private isWriting = false;
+  /** The last batch's token, if no statement that carries it can still be running. */
+  private spent: string | null = null;
 
   constructor(
     private readonly database: Database<unknown>,
@@ -35,13 +38,9 @@ export class Writer {
     this.total++;
     const stored = new Promise<void>((resolve, reject) => this.entries.push({ staged, resolve, reject }));
     // A microtask later, so that a burst is one statement, and a suspension has had its say.
-    if (!this.last) detached(() => void Promise.resolve().then(() => this.write()));
-    return (this.last = stored);
-  }
-
-  /** Resolves when what it has been given so far is stored, or has failed. */
-  async caughtUp(): Promise<void> {
-    await this.last?.catch(() => {});
+    if (!this.isWriting) detached(() => void Promise.resolve().then(() => this.write()));
+    this.isWriting = true;
+    return stored;
   }
 
   private async write(): Promise<void> {
@@ -62,17 +61,20 @@ export class Writer {
         else entry.resolve();
       }
     }
-    this.last = undefined;
+    this.isWriting = false;
     this.faults.cleared(this);
   }
 
   private async store(batch: readonly Entry[]): Promise<void> {
+    // A statement that failed here, as by a time-out or a lost connection, may yet have been committed there.
+    const once = { token: randomUUID(), spent: this.spent };
     for (let failures = 0; ; failures++) {
       const rows = batch.flatMap(({ staged }) => (staged.withdrawn ? [] : staged.rows));
       if (!rows.length) return;
       const isLastTry = !this.isPatient;
       try {
-        await this.database.run((queries) => queries.append(rows));
+        await this.database.run((queries) => queries.append(rows, once));
+        this.spent = failures ? null : once.token;
         this.faults.cleared(this);
         return this.onStored(new Set(rows.map(({ queue }) => queue)));
       } catch (error) {

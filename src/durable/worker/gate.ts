@@ -74,10 +74,18 @@ export class Gate {
       await this.written();
       if (this.running.size || !this.suspects.length) continue;
       this.patienceMs = this.leaseMs;
-      await this.suspects.shift()!.run();
+      await this.runAlone(this.suspects.shift()!);
     }
     this.isolating = undefined;
     this.retryRefused();
+  }
+
+  /** A long or hung call is just what a deploy kills, so after `leaseMs` others may run beside it. */
+  private async runAlone(suspect: Suspect): Promise<void> {
+    let timer: NodeJS.Timeout | undefined;
+    const overdue = new Promise((resolve) => (timer = setTimeout(resolve, this.leaseMs)));
+    await Promise.race([this.running.add(suspect.run()), overdue]);
+    clearTimeout(timer);
   }
 
   private retryRefused(): void {

@@ -7,6 +7,8 @@ export class Job {
   state: 'waiting' | 'running' | 'ending' = 'waiting';
   /** Aborts when the lease is lost, or `close` gives up, while it runs. */
   readonly signal = new LightSignal();
+  /** Whether its row was written while it ran. */
+  wasRenewed = false;
   readonly claimedAt = performance.now();
 
   constructor(
@@ -19,6 +21,11 @@ export class Job {
 
   get seq(): string {
     return this.row.seq;
+  }
+
+  /** Stops a running call, since the row may be another process's by now. */
+  lose(): void {
+    if (this.state === 'running') this.signal.abort(new LeaseLostError(this.definition.name));
   }
 
   finished(error: string | null = null): Finished {

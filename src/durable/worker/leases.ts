@@ -1,6 +1,6 @@
 import { type Faults, pauseAfter, sleep } from '../background.js';
 import type { Database, Finished, Returned } from '../stores/contract.js';
-import { type Job, LeaseLostError } from './job.js';
+import type { Job } from './job.js';
 
 const MAX_BATCH = 1000;
 
@@ -22,7 +22,6 @@ export class Leases {
     private readonly database: Database<unknown>,
     private readonly faults: Faults,
     readonly leaseMs: number,
-    private readonly sendsStored: () => Promise<void>,
   ) {
     const renew = (): void => void (this.renewing ??= this.renew().finally(() => (this.renewing = undefined)));
     this.timer = setInterval(renew, leaseMs / 4);
@@ -60,8 +59,6 @@ export class Leases {
       const batch = this.endings.slice(0, MAX_BATCH);
       const isLastTry = !this.isPatient;
       try {
-        // A crash must not lose what a handler published, and keep its acknowledgement.
-        await this.sendsStored();
         await this.writeBatch(batch);
         failures = 0;
         this.faults.cleared(this);
@@ -103,10 +100,13 @@ export class Leases {
       due.forEach((job, at) => {
         if (job.lease !== leases[at].lease) return;
         job.safeUntil = held.has(job.seq) ? start + leaseMs : 0;
-        if (!job.safeUntil && job.state === 'running') job.signal.abort(new LeaseLostError(job.definition.name));
+        job.wasRenewed ||= job.state === 'running';
+        if (!job.safeUntil) job.lose();
       });
     } catch (error) {
       this.faults.failed(this.timer, error);
+      // Another replica may still reach the database, and take the row.
+      for (const job of due) if (job.safeUntil < performance.now()) job.lose();
     }
   }
 }

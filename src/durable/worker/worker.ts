@@ -10,8 +10,6 @@ export interface WorkerOptions {
   readonly pollMs: number;
   readonly leaseMs: number;
   canWork(this: void): boolean;
-  /** Resolves when the events that handlers have sent so far are stored. */
-  sendsStored(this: void): Promise<void>;
 }
 
 /** Runs the rows of an outbox's handlers. Wakes make it quick; polling makes it right. */
@@ -30,8 +28,8 @@ export class Worker {
     private readonly faults: Faults,
     private readonly options: WorkerOptions,
   ) {
-    const { leaseMs, canWork, sendsStored, pollMs } = options;
-    const leases = new Leases(database, faults, leaseMs, sendsStored);
+    const { leaseMs, canWork, pollMs } = options;
+    const leases = new Leases(database, faults, leaseMs);
     const gate = new Gate(database.transactionLimit, leaseMs, () => leases.written());
     this.shared = { database, faults, leases, gate, canWork, pollWithin: (ms) => this.pollWithin(ms) };
     this.sweeper = setInterval(() => this.consumers.forEach((consumer) => consumer.releaseStale()), 500);

@@ -1,0 +1,33 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { InFlight } from '../../remote/in-flight.js';
+import type { LightSignal } from '../../remote/light-signal.js';
+
+const senders = new AsyncLocalStorage<Sender>();
+
+/** The handling of one row, as the sender of further events. The row must not be deleted before those are stored. */
+export class Sender {
+  /** Its events that are on their way to the database, outside any transaction. */
+  readonly storing = new InFlight();
+  /** Why an event that nobody awaited was not stored. */
+  failure: { error: unknown } | undefined = undefined;
+  /** Set once a send has had to wait, so that later ones do not overtake it. */
+  pause: Promise<void> | undefined = undefined;
+  private hasEnded = false;
+
+  /** Aborting the signal gives the row back. */
+  constructor(readonly signal: LightSignal) {}
+
+  /** The one that this async context belongs to. A timer may outlive it. */
+  static here(): Sender | undefined {
+    const sender = senders.getStore();
+    return sender?.hasEnded ? undefined : sender;
+  }
+
+  run<T>(work: () => T): T {
+    return senders.run(this, work);
+  }
+
+  end(): void {
+    this.hasEnded = true;
+  }
+}
