@@ -21,6 +21,7 @@ import type { Subscription } from './messages/results.js';
 import { decorator } from './subscriptions/decorators.js';
 import { Body, type Entry, type Handler, PRIVATE } from './subscriptions/entry.js';
 import { keysOf, routeOf } from './subscriptions/routes.js';
+import { countWeak } from './subscriptions/weak-count.js';
 
 export { resolveDetached } from './container/detached.js';
 export { ignore } from './delivery/waiter.js';
@@ -127,7 +128,7 @@ export function isHandled(bus: EventAggregator, type: MessageClass, except: obje
 /** The weak subscriptions of the bus's whole tree, and how often deliveries have read their owners. It reads no owner. */
 export function weakUsage(bus: EventAggregator): { subscriptions: number; uses: number } {
   const { root } = scope(bus);
-  return { subscriptions: root.weakCount, uses: root.weakUses };
+  return { subscriptions: countWeak(root), uses: root.weakUses };
 }
 
 // Sends

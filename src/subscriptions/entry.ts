@@ -106,7 +106,7 @@ export class Entry {
 
   /** Holds the body strongly, or lets go of it. */
   hold(body?: Body): void {
-    if (this.ref) this.registry.root.weakCount--;
+    if (this.ref) this.registry.root.onWeak?.(this.registry, -1);
     this.body = body;
     this.ref = undefined;
   }

@@ -37,8 +37,9 @@ export abstract class Registry {
   routesBelow: WeakMap<Registry, RouteCache> | undefined = undefined;
   /** In the root alone: the instances that a container has subscribed once, and must not subscribe again. */
   adopted: WeakSet<object> | undefined = undefined;
-  /** In the root alone: the weak subscriptions of all the scopes, and how often deliveries have read their owners. */
-  weakCount = 0;
+  /** In the root alone: told when a scope gains or loses a weak subscription. */
+  declare onWeak?: (registry: Registry, change: number) => void;
+  /** In the root alone: how often deliveries have read weak owners. */
   weakUses = 0;
   /** The entries that have a tag. */
   declare tagged?: Set<Entry>;
@@ -88,7 +89,8 @@ export abstract class Registry {
     const bucket = entry.bucket!;
     const body = entry.peek();
     if (body?.owner) removeOwned(body, bucket);
-    entry.hold((entry.bucket = undefined));
+    entry.bucket = undefined;
+    entry.hold();
     this.tagged?.delete(entry);
     bucket.delete(entry);
     this.touch(bucket);

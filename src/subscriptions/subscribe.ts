@@ -46,7 +46,7 @@ export function attachBody(entry: Entry, owner: object | undefined, declaration:
     entry.body = body;
   } else {
     entry.ref = new WeakRef(body);
-    entry.registry.root.weakCount++;
+    entry.registry.root.onWeak?.(entry.registry, 1);
     endOnCollection(body);
   }
 }

@@ -117,6 +117,18 @@ describe('weakUsage', () => {
     expect(counts()).toEqual([0, 0]);
   });
 
+  test('forgets those of a scope that was dropped without being disposed', async () => {
+    const root = new EventAggregator();
+    root.subscribe(Ping, never, { owner: root });
+    expect(weakUsage(root).subscriptions).toBe(1);
+    dropped(() => {
+      const scope = root.createScope();
+      return scope.subscribe(Ping, never, { owner: scope });
+    });
+    expect(weakUsage(root).subscriptions).toBe(2);
+    await collectUntil(() => weakUsage(root).subscriptions === 1);
+  });
+
   test('rises in each turn in which a delivery reads weak owners, and in no other', async () => {
     const { bus } = setUp();
     const pings = heard(bus, Ping, { owner: bus });

@@ -20,6 +20,12 @@ test('an unknown option, a disposed bus and what is no bus are refused', () => {
   expect(() => reclaim(bus)).toThrow(BusDisposedError);
 });
 
+test('a bus that has scopes is taken through a reactive proxy', () => {
+  const scope = bus.createScope();
+  using running = reclaim(reactive(bus) as any);
+  expect([running.active, scope.signal.aborted]).toEqual([true, false]);
+});
+
 test('each call is stopped by itself: by unsubscribe, using, its signal or the disposal of the bus', () => {
   const controller = new AbortController();
   const all = [reclaim(bus), reclaim(bus), reclaim(bus, { signal: controller.signal }), reclaim(reactive(bus) as any)];
