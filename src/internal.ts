@@ -317,8 +317,7 @@ function innerStepOf(body: Body): Step {
 
 /**
  * Calls one handler through the deliver middleware, with `inner` inside that and the time-out. It settles as the
- * middleware does, and reports no failure. A `ContainerScoped` class gets a scope of its own. The signal must be this
- * call's alone, since it keeps a listener.
+ * middleware does, and reports no failure. A `ContainerScoped` class gets a scope of its own.
  */
 export async function deliverTo(
   handler: HandlerRef,
@@ -365,7 +364,9 @@ function callOne(
   const { signal } = options;
   const abort = (): void => waiter.abort(signal!.reason);
   waiter.sender = call;
+  // Not `bound`, whose table of signals is slow for one that serves a single call.
   signal?.addEventListener('abort', abort);
+  waiter.onDone(() => signal?.removeEventListener('abort', abort));
   if (signal?.aborted) abort();
   else startCall(call, innerStepOf(body));
   return waiter.promise;
