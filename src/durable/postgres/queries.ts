@@ -172,19 +172,15 @@ export class PostgresQueries implements Queries {
   async claim({ queue, types, limit, lease, leaseMs }: Claim): Promise<ClaimedRow[]> {
     // The limit is a subquery, so that the planner prefers the plan that gives its first row soonest.
     const rows = await this.run(
-      `with due as (
+      `update ${this.events} set due_at = ${after('$5::float8')}, lease = $4,
+         suspicion = case when lease is null then suspicion else greatest(suspicion, 1) end
+       where ctid = any(array(
          select ctid from ${this.events} where queue = $1 and due_at <= ${NOW} and ${isOf('$2::text[]')}
          order by due_at, seq limit (select $3::int) for update skip locked
-       ), claimed as (
-         update ${this.events} set due_at = ${after('$5::float8')}, lease = $4,
-           suspicion = case when lease is null then suspicion else greatest(suspicion, 1) end
-         where ctid = any(array(select ctid from due))
-         returning seq, type, id, key, digest, service, payload, attempts, suspicion
-       )
-       select seq::text, type, id, key, digest, service, payload, attempts, suspicion from claimed order by claimed.seq`,
+       )) returning seq::text, type, id, key, digest, service, payload, attempts, suspicion`,
       [queue, types, limit, lease, leaseMs],
     );
-    return rows as ClaimedRow[];
+    return (rows as ClaimedRow[]).sort((a, b) => Number(a.seq) - Number(b.seq));
   }
 
   async renew(rows: readonly Lease[], leaseMs: number): Promise<string[]> {
