@@ -115,14 +115,14 @@ export function isClosing(bus: EventAggregator): boolean {
 
 /** Whether a message of this class has a handler on any channel, but for those of one owner. */
 export function isHandled(bus: EventAggregator, type: MessageClass, except: object): boolean {
-  const types = keysOf(keyOf(type));
-  return scope(bus).lineage.some(({ buckets }) =>
-    types.some((each) =>
-      [...(buckets.get(each)?.values() ?? [])].some((bucket) =>
-        [...bucket].some((entry) => entry.counts && entry.active && entry.peek()?.owner !== except),
-      ),
-    ),
-  );
+  for (const { buckets } of scope(bus).lineage) {
+    for (const key of keysOf(keyOf(type))) {
+      // It is asked at every change, and a command may have a handler for each of thousands of channels.
+      for (const bucket of buckets.get(key)?.values() ?? [])
+        for (const entry of bucket) if (entry.counts && entry.active && entry.peek()?.owner !== except) return true;
+    }
+  }
+  return false;
 }
 
 /** The weak subscriptions of the bus's whole tree, and how often deliveries have read their owners. It reads no owner. */

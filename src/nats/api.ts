@@ -3,6 +3,7 @@
 import type { ApiError, ConsumerConfig, ConsumerInfo, StreamConfig, StreamInfo } from '@nats-io/jetstream';
 import { headers, type MsgHdrs, type NatsConnection } from '@nats-io/transport-node';
 import { explained } from './connection.js';
+import { ID_HEADER } from './subjects.js';
 
 const TIMEOUT_MS = 5000;
 
@@ -123,9 +124,13 @@ export class Api {
 
   /** Stores a message in whichever stream holds its subject, and says whether it was new. */
   async store(subject: string, data: string | Uint8Array, header?: MsgHdrs): Promise<boolean> {
-    const { stream, duplicate } = await this.request<{ stream?: string; duplicate?: boolean }>(subject, data, header);
+    type Answer = { stream?: string; seq?: number; duplicate?: boolean };
+    const { stream, seq, duplicate } = await this.request<Answer>(subject, data, header);
     if (!stream) throw new Error(`Something other than a stream answered on ${subject}.`);
-    return !duplicate;
+    if (seq || !header?.has(ID_HEADER)) return !duplicate;
+    // A cluster keeps the id of a message that it has refused, and calls each repeat a duplicate with no sequence.
+    header.delete(ID_HEADER);
+    return this.store(subject, data, header);
   }
 
   private call<T>(operation: string, body?: object, timeoutMs?: number): Promise<T> {

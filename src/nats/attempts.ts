@@ -1,5 +1,5 @@
 import { textOf } from '../internal.js';
-import type { Outcome, Receiver } from '../remote/index.js';
+import type { ArrivalDetails, Outcome, Receiver } from '../remote/index.js';
 import { deleteRecord, readRecord, writeRecord } from './attempt-records.js';
 import { attributesOf } from './cloud-events.js';
 import { bury, remove } from './dead-letters.js';
@@ -19,6 +19,8 @@ const MAX_BACKOFF_MS = 24 * 60 * 60 * 1000;
 const OUTAGE_MS = 1000;
 /** How many waiting events a link remembers. One that it has forgotten runs alone when it comes back. */
 const MAX_REMEMBERED = 50_000;
+/** How many acknowledged events it remembers at least. A server that stops loses the last acknowledgements. */
+const MAX_SETTLED = 5000;
 
 /** An event that this process handed back, because it was unheard or because its outcome could not be stored. */
 interface Memory {
@@ -26,9 +28,17 @@ interface Memory {
   readonly outcome?: Outcome;
 }
 
+const waitOf = ({ count }: Delivery): number => Math.min(100 * 2 ** count, 5000);
+
+function detailsOf({ message }: Delivery, failures: number): ArrivalDetails {
+  return { attempt: failures + 1, attributes: attributesOf(message) };
+}
+
 /** Runs one link's stored events, and tells the server what became of each. */
 export class Attempts {
   private readonly memories = new Map<string, Memory>();
+  private settled = [new Set<string>(), new Set<string>()];
+  private readonly unlisted = new Set<string>();
   private readonly outage: Outage;
   isStopped = false;
 
@@ -41,6 +51,8 @@ export class Attempts {
   }
 
   async take(name: string, delivery: Delivery): Promise<void | 'pause'> {
+    if (delivery.stream === this.store.deadStream && !this.receiver.events.includes(name))
+      return this.pass(name, delivery);
     try {
       const outcome = await (delivery.count === 1 ? this.attempt(name, delivery, 0) : this.takeAgain(name, delivery));
       return outcome?.status === 'unheard' && outcome.interrupted ? 'pause' : undefined;
@@ -51,8 +63,23 @@ export class Attempts {
     }
   }
 
+  /** Replicas share the replays of all classes. This one may be another's, whatever `unheard` says. */
+  private pass(name: string, delivery: Delivery): void {
+    delivery.offerAgain(waitOf(delivery));
+    if (this.unlisted.size === this.unlisted.add(name).size) return;
+    this.receiver.fail(
+      new Error(
+        `A replayed '${name}' waits for a replica that lists its class in \`receive\`, which this one does not.`,
+      ),
+    );
+  }
+
   private async takeAgain(name: string, delivery: Delivery): Promise<Outcome | undefined> {
     const { store, policy } = this;
+    if (this.settled.some((keys) => keys.has(delivery.key))) {
+      this.acknowledge(delivery);
+      return void (await this.tidy(delivery, true));
+    }
     const memory = this.memories.get(delivery.key);
     this.memories.delete(delivery.key);
     if (memory?.outcome) return this.settle(name, delivery, memory.outcome, memory.failures);
@@ -61,6 +88,9 @@ export class Attempts {
     const { failures, explained, isAlone, error } = await readRecord(store, delivery);
     if (error !== undefined) return this.settle(name, delivery, { status: 'refused', error }, failures);
     if (explained === delivery.count - 1) return this.attempt(name, delivery, failures);
+    // One that has been waiting for a subscriber runs no handler, and so needs no isolation.
+    if (!isAlone && this.receiver.isUnheard?.(name, delivery.message.data, detailsOf(delivery, failures)))
+      return this.attempt(name, delivery, failures);
     if (isAlone) {
       const crash = `The process ended while it was handling this '${name}' alone, in attempt ${failures} of ${policy.maxAttempts}.`;
       this.receiver.fail(new Error(crash));
@@ -84,13 +114,19 @@ export class Attempts {
       const outcome = await this.run(name, delivery, failures);
       if (outcome.status !== 'handled' || delivery.count > 1 || delivery.stream === this.store.deadStream)
         return this.settle(name, delivery, outcome, failures);
-      delivery.acknowledge();
+      this.acknowledge(delivery);
       return outcome;
     });
   }
 
-  private run(name: string, { message }: Delivery, failures: number): Promise<Outcome> {
-    return this.receiver.event(name, message.data, { attempt: failures + 1, attributes: attributesOf(message) });
+  private run(name: string, delivery: Delivery, failures: number): Promise<Outcome> {
+    return this.receiver.event(name, delivery.message.data, detailsOf(delivery, failures));
+  }
+
+  private acknowledge(delivery: Delivery): void {
+    const [recent] = this.settled;
+    if (recent.add(delivery.key).size >= MAX_SETTLED) this.settled = [new Set(), recent];
+    delivery.acknowledge();
   }
 
   /** `failures` are those before this outcome. */
@@ -104,12 +140,14 @@ export class Attempts {
     const { store, policy } = this;
     const explained = delivery.count;
     const isWaiting = outcome.status === 'unheard' && (outcome.interrupted || policy.unheard === 'wait');
+    // What remains to be settled, should a write fail.
+    let left = outcome;
     try {
       if (isWaiting) {
         this.remember(delivery, { failures });
         if (ranAlone)
           await (failures ? writeRecord(store, delivery, { failures, explained }) : deleteRecord(store, delivery));
-        delivery.offerAgain(Math.min(100 * 2 ** delivery.count, 5000));
+        delivery.offerAgain(waitOf(delivery));
         return outcome;
       }
       if (outcome.status === 'failed' && failures + 1 < policy.maxAttempts) {
@@ -119,18 +157,20 @@ export class Attempts {
         return outcome;
       }
       // So that no replica runs it again, should the dead letter not be stored.
-      if (outcome.status === 'failed')
+      if (outcome.status === 'failed') {
         await writeRecord(store, delivery, { failures: failures + 1, error: outcome.error });
+        left = { status: 'refused', error: outcome.error };
+      }
       const isBuried = 'error' in outcome || (outcome.status === 'unheard' && policy.unheard === 'dead-letter');
       if (isBuried) {
         await bury(store, name, delivery, 'error' in outcome ? outcome.error : 'It had no subscriber.');
         this.outage.end();
       }
     } catch (error) {
-      if (!isWaiting) this.remember(delivery, { failures, outcome });
+      if (!isWaiting) this.remember(delivery, { failures, outcome: left });
       throw error;
     }
-    delivery.acknowledge();
+    this.acknowledge(delivery);
     await this.tidy(delivery, delivery.count > 1 || outcome.status === 'failed');
     return outcome;
   }

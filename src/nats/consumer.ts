@@ -3,7 +3,7 @@ import { nanos } from '@nats-io/transport-node';
 import { textOf } from '../internal.js';
 import { Code, hasCode, isPassing, JetStreamApiError } from './api.js';
 import { auditConsumer } from './audit.js';
-import type { Place, Places } from './places.js';
+import type { Place, Places, StoredPlace } from './places.js';
 import type { Store } from './store.js';
 
 /** After this much silence from a replica, as when it was killed, the server gives its events to another. */
@@ -43,7 +43,7 @@ export class Consumer {
     const known = [stored, this.place].filter((place) => !!place);
     this.place = known.findLast((place) => place.stream === stream.created) ?? known[0];
 
-    let info = (await this.store.api.consumerInfo(name, durable)) ?? (await this.create(stream));
+    let info = (await this.store.api.consumerInfo(name, durable)) ?? (await this.create(stream, stored));
     const risks = auditConsumer(info, subject, stream.config);
     // A restart of the server moves `created` a little, so a difference alone proves nothing.
     const isForeign =
@@ -80,11 +80,12 @@ export class Consumer {
     this.savedPlace = JSON.stringify(place);
   }
 
-  private async create(stream: StreamInfo): Promise<ConsumerInfo> {
+  private async create(stream: StreamInfo, stored: StoredPlace | undefined): Promise<ConsumerInfo> {
     const { stream: name, durable, subject, start } = this.options;
     const { place } = this;
     const retention = String(stream.config.retention);
-    const isSameStream = place?.stream === stream.created && place.seq <= stream.state.last_seq;
+    const isSameStream =
+      !!place && place.seq <= stream.state.last_seq && (place.stream === stream.created || (await this.holds(stored)));
     // A work queue holds only what is still to do, and allows no other start.
     const position =
       isSameStream && retention !== 'workqueue'
@@ -115,6 +116,16 @@ export class Consumer {
       );
     }
     return info;
+  }
+
+  /** An edit of a stream and a restart of its server change `created`. Its messages keep their times. */
+  private async holds(stored: StoredPlace | undefined): Promise<boolean> {
+    if (!stored?.seq || stored !== this.place) return false;
+    const last = await this.store.api.message(this.options.stream, { seq: stored.seq }).catch((error) => {
+      // Without the permission it starts earlier, and says so.
+      if (isPassing(error)) throw error;
+    });
+    return !!last && Date.parse(last.time) <= Date.parse(stored.time);
   }
 
   /** With one unacknowledged event at most, a retry or another replica cannot overtake. Any other limit is the owner's. */

@@ -3,6 +3,7 @@ import { Code, hasCode, type StoredMessage } from './api.js';
 import { binaryHeaders, fits } from './cloud-events.js';
 import type { Delivery } from './delivery.js';
 import type { Store } from './store.js';
+import { ID_HEADER } from './subjects.js';
 import type { DeadLetter } from './types.js';
 
 export const ERROR_HEADER = 'Bus-Error';
@@ -23,7 +24,7 @@ export function errorIn(header: MsgHdrs): string | undefined {
 
 /** Stores the very bytes that arrived, so that a replay is exact. */
 export async function bury(store: Store, name: string, { message, key }: Delivery, error: string): Promise<void> {
-  const more = { 'Nats-Msg-Id': `dead ${store.service} ${key}`, [ERROR_HEADER]: errorText(error) };
+  const more = { [ID_HEADER]: `dead ${store.service} ${key}`, [ERROR_HEADER]: errorText(error) };
   await put(store, store.subject('dead', name), message.data, message.headers, more);
 }
 
@@ -68,7 +69,7 @@ export async function replayDeadLetters(store: Store): Promise<number> {
   let count = 0;
   for await (const { subject, data, header, seq, time } of stored(store)) {
     const replay = store.subject('replay', store.nameIn('dead', subject));
-    if (await put(store, replay, data, header, { 'Nats-Msg-Id': `replay ${seq} ${time}` })) count++;
+    if (await put(store, replay, data, header, { [ID_HEADER]: `replay ${seq} ${time}` })) count++;
     await remove(store, seq);
   }
   return count;

@@ -3,7 +3,7 @@ import { InFlight } from '../remote/in-flight.js';
 
 /** How long either side waits for the other. A handler may hang, or wait for the very event that it keeps out. */
 const PATIENCE_MS = 10_000;
-/** How long a suspect waits for those before it. Two never run together, since a crash would count against both. */
+/** How long a suspect waits for those before it. */
 const TURN_MS = 30_000;
 
 let company = new InFlight();
@@ -38,6 +38,9 @@ export async function alone(work: () => Promise<void>): Promise<boolean> {
     await within(PATIENCE_MS, done);
     barrier = undefined;
     open();
+    // A crash counts against every suspect that is running, so the next one waits longer than other work.
+    await within(PATIENCE_MS, done);
+    turn.open();
     await done;
     return true;
   } finally {

@@ -12,6 +12,9 @@ export interface Place {
   readonly consumer: string;
 }
 
+/** `time` is when the server stored it. */
+export type StoredPlace = Place & { readonly time: string };
+
 /** Enough for some 50,000 consumers. An account may demand a limit of every stream. */
 const MAX_BYTES = 8 * 1024 * 1024;
 
@@ -39,8 +42,7 @@ export class Places {
     );
   }
 
-  /** `time` is when the server stored it. */
-  read(word: string): Promise<(Place & { readonly time: string }) | undefined> {
+  read(word: string): Promise<StoredPlace | undefined> {
     return this.attempt(async () => {
       const found = await this.store.api.message(this.stream, { last_by_subj: this.store.subject('places', word) });
       return found && { ...(JSON.parse(found.data.toString()) as Place), time: found.time };

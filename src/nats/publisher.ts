@@ -8,13 +8,15 @@ import { fits, structuredHeaders } from './cloud-events.js';
 import { checkConnected, isConnected, overMaxPayload } from './connection.js';
 import { Inbox, isNoResponders, type Waiter } from './inbox.js';
 import type { Store } from './store.js';
-import { eventSubject } from './subjects.js';
+import { eventSubject, ID_HEADER } from './subjects.js';
 
 // Time is counted in ticks, so that a blocked thread does not take its own delay for the server's.
 const TICK_MS = 250;
 const SILENT_TICKS = 4;
 /** How long the server may take to confirm: 30 s. Generous, since a burst waits in line. */
 const TIMEOUT_TICKS = 120;
+/** After this many duplicates with no sequence, some 5 s, the id is that of a message which was refused. */
+const MAX_UNSETTLED = 4;
 
 interface Send extends Waiter {
   readonly name: string;
@@ -24,6 +26,7 @@ interface Send extends Waiter {
   reply: string;
   sentTick: number;
   order: number;
+  unsettled: number;
   /** Why it was not stored, where the server has said so and may yet store it. */
   refusal?: 'no stream' | 'not now';
 }
@@ -49,7 +52,7 @@ export class Publisher {
       checkConnected(connection, name);
       const data = Buffer.from(payload);
       // As JSON, so that no id can end the header's line.
-      const header = structuredHeaders({ 'Nats-Msg-Id': `${name} ${JSON.stringify(id)} ${this.senderOf(payload)}` });
+      const header = structuredHeaders({ [ID_HEADER]: `${name} ${JSON.stringify(id)} ${this.senderOf(payload)}` });
       if (!fits(connection, data, header)) header.delete('Content-Type');
       if (!fits(connection, data, header)) throw overMaxPayload(connection, `'${name}'`);
       const end = (error?: Error): void => {
@@ -67,6 +70,7 @@ export class Publisher {
         reply: '',
         sentTick: 0,
         order: 0,
+        unsettled: 0,
         refusal: undefined,
         take: (reply) => this.take(send, reply, end),
         fail: end,
@@ -124,10 +128,13 @@ export class Publisher {
           ),
         );
     } else if (answer?.stream && answer.seq) {
-      // A duplicate of one that a cluster has not yet agreed on has no sequence, and may still be lost.
       this.confirmedOrder = Math.max(this.confirmedOrder, send.order);
       this.confirmedTick = this.tick;
       end();
+    } else if (answer?.stream && ++send.unsettled % MAX_UNSETTLED === 0) {
+      // A duplicate of one that a cluster has not yet agreed on has no sequence, and may still be lost. So has that of one
+      // which it refused, for the whole duplicate window.
+      send.header.set(ID_HEADER, `${send.header.get(ID_HEADER)} again`);
     }
   }
 

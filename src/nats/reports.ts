@@ -20,7 +20,7 @@ export function sparingly(fail: Fail): (error: Error) => void {
 /** Reports an outage once. A restart or an election loses nothing, so it is a fault only if it drags on. */
 export class Outage {
   private since: number | undefined;
-  private isReported = false;
+  private reported: 'passing' | 'lasting' | undefined;
 
   constructor(
     private readonly connection: NatsConnection,
@@ -31,13 +31,14 @@ export class Outage {
     if (!isConnected(this.connection) || this.connection.isDraining()) return void (this.since = undefined);
     this.since ??= Date.now();
     const patienceMs = this.connection.info?.cluster ? 30_000 : 2000;
-    if (this.isReported || (isPassing(cause) && Date.now() - this.since < patienceMs)) return;
-    this.isReported = true;
+    const kind = isPassing(cause) ? 'passing' : 'lasting';
+    // A cause that needs mending is reported also after one that did not.
+    if (kind === 'lasting' ? this.reported === kind : (this.reported ?? Date.now() - this.since < patienceMs)) return;
+    this.reported = kind;
     this.fail(error);
   }
 
   end(): void {
-    this.since = undefined;
-    this.isReported = false;
+    this.since = this.reported = undefined;
   }
 }

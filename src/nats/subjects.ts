@@ -2,6 +2,9 @@
 
 export const TIMEOUT_HEADER = 'Bus-Timeout';
 
+/** A stream stores one message for each value of this, within its duplicate window. */
+export const ID_HEADER = 'Nats-Msg-Id';
+
 export const eventSubject = (prefix: string, name: string): string => `${prefix}.events.${name}`;
 
 export const commandSubject = (prefix: string, name: string): string => `${prefix}.commands.${name}`;

@@ -68,6 +68,16 @@ export class Inbound implements Receiver {
     return !!known && (!!this.plan.around || isHandled(this.bus, known.type, this.plan.owner));
   }
 
+  isUnheard(name: string, payload: string | Uint8Array, details?: ArrivalDetails): boolean {
+    const known = this.listed(name, false);
+    try {
+      return !!known && !this.plan.around && !this.isHeard(this.bus, known, this.open(known, payload, details, false));
+    } catch {
+      // Handing it over reports why it is refused.
+      return false;
+    }
+  }
+
   event(name: string, payload: string | Uint8Array, details?: ArrivalDetails): Promise<Outcome> {
     const known = this.listed(name, false);
     return known ? inCleanContext(() => this.takeEvent(known, payload, details)) : Promise.resolve(UNHEARD);

@@ -50,6 +50,8 @@ export interface Receiver {
   command(name: string, payload: string | Uint8Array, respond: (reply: string) => void, details?: ArrivalDetails): void;
   /** Whether one of `commands` has a handler now. {@link Endpoint.commandsChanged} says when to ask again. */
   serves?(name: string): boolean;
+  /** @internal Whether this event would surely find no subscriber now. */
+  isUnheard?(name: string, payload: string | Uint8Array, details?: ArrivalDetails): boolean;
   /** Says why the other end is gone, which settles the link's `closed`, or with `undefined` that it is back. */
   setGone?(error: Error | undefined): void;
   /** Reports a fault of the transport that no sender awaits. */

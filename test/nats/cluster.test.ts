@@ -1,7 +1,8 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { jetstreamManager } from '@nats-io/jetstream';
 import { jetStreamTransport } from 'tsyringe-event-aggregator/nats';
-import { eventually, range, textsOf } from '../support/jetstream.js';
+import { fail } from '../support/bus.js';
+import { deployment, eventually, range, textsOf } from '../support/jetstream.js';
 import { describeEachServer, startCluster } from '../support/nats-server.js';
 import { afterTest, Note, side } from '../support/remote.js';
 
@@ -44,5 +45,28 @@ describeEachServer('a cluster of three', (program) => {
         () => false,
       ),
     );
+  }, 180_000);
+
+  test('takes a message that a full stream has refused once there is room, and not for stored before', async () => {
+    const servers = await startCluster(program);
+    afterTest(() => Promise.all([...servers.values()].map((server) => server.stop())));
+    const { service, manager, stream, dead } = deployment(servers.get('n0')!);
+    const mail = await service('mail', { replicas: 3, maxAttempts: 1 });
+    const sender = await service('sender');
+    mail.bus.subscribe(Note, fail('no'));
+    const { streams, consumers } = await manager();
+    const send = () => sender.bus.publishAsync(new Note('x'.repeat(5000)), { id: 'same' });
+    for (const name of [stream, dead]) await streams.update(name, { max_bytes: 3000, discard: 'new' });
+
+    await expect(send()).rejects.toThrow(/maximum bytes/);
+    await streams.update(stream, { max_bytes: -1 });
+    await send();
+    const consumer = () => consumers.info(stream, 'mail~~test~note');
+    await eventually(async () => (await consumer()).delivered.consumer_seq >= 4);
+    // The record of its last attempt, and no more of those.
+    expect([(await consumer()).num_ack_pending, (await streams.info(dead)).state.messages]).toEqual([1, 1]);
+    await streams.update(dead, { max_bytes: -1 });
+    await eventually(async () => !(await consumer()).num_ack_pending);
+    expect([(await mail.letters()).length, mail.notes.length]).toEqual([1, 1]);
   }, 180_000);
 });

@@ -4,8 +4,10 @@ import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { jetStreamTransport } from 'tsyringe-event-aggregator/nats';
 import { bridge } from 'tsyringe-event-aggregator/remote';
+import { deferred, until } from '../support/async.js';
 import { setUp } from '../support/bus.js';
-import { describeWithNats, NatsServer } from '../support/nats-server.js';
+import { deployment, eventually, range } from '../support/jetstream.js';
+import { describeWithNats, NatsServer, natsServer } from '../support/nats-server.js';
 import { Note } from '../support/remote.js';
 
 const EVENTS = 10_000;
@@ -70,4 +72,23 @@ describeWithNats('of 10,000 events on JetStream, each confirmed one is handled',
     },
     120_000,
   );
+});
+
+describeWithNats('a suspect that hangs', () => {
+  const server = natsServer();
+
+  test('keeps no other suspect from its turn', async () => {
+    const { service, send, manager, stream } = deployment(server);
+    const first = await service('mail');
+    await (await manager()).consumers.update(stream, 'mail~~test~note', { ack_wait: 1e9 });
+    const hung = deferred();
+    first.bus.subscribe(Note, () => hung.promise);
+    await send(...range(3));
+    await until(() => first.notes.length === 3);
+    await first.connection.close();
+    const { bus, values } = await service('mail');
+    bus.subscribe(Note, () => values().length === 1 && hung.promise);
+    await eventually(() => values().length === 3).finally(hung.resolve);
+    expect(values().sort()).toEqual(range(3));
+  });
 });

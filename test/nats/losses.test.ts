@@ -6,7 +6,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { singleton } from 'tsyringe';
 import { ANY_CHANNEL, NoHandlerError, Subscribe } from 'tsyringe-event-aggregator';
 import { jetStreamTransport } from 'tsyringe-event-aggregator/nats';
-import { bridge } from 'tsyringe-event-aggregator/remote';
+import { bridge, Message } from 'tsyringe-event-aggregator/remote';
 import { deferred, until } from '../support/async.js';
 import { fail, heard, rootOf } from '../support/bus.js';
 import { deployment, eventually, range, textsOf } from '../support/jetstream.js';
@@ -14,6 +14,9 @@ import { describeEachServer, NatsServer, natsServer } from '../support/nats-serv
 import { afterTest, Note, ports, link, side } from '../support/remote.js';
 
 const CONSUMER = 'mail~~test~note';
+
+@Message('test.other')
+class Other {}
 
 describeEachServer('no confirmed event is lost', (program) => {
   const server = natsServer(program);
@@ -44,6 +47,10 @@ describeEachServer('no confirmed event is lost', (program) => {
     await first.link.close();
     await send(3);
     await consumers.delete(stream, CONSUMER);
+    await own.kill('SIGTERM');
+    await own.start();
+    // An edit between two restarts changes the time at which the stream says that it was created.
+    await (await manager()).streams.update(stream, { description: 'edited' });
     await own.kill('SIGTERM');
     await own.start();
     await send(4);
@@ -150,6 +157,45 @@ describeEachServer('no confirmed event is lost', (program) => {
     },
   );
 
+  test('and one whose acknowledgement a restart of the server has lost does not run again', async () => {
+    const own = await new NatsServer(program).start();
+    afterTest(() => own.stop());
+    const { service, send, manager, stream } = deployment(own);
+    const { bus, values, failures } = await service('mail');
+    const { consumers } = await manager();
+    await consumers.update(stream, CONSUMER, { ack_wait: 1e9 });
+    const stopped = deferred();
+    bus.subscribe(Note, () => stopped.promise);
+    await send(1);
+    await until(() => values().length);
+    await own.kill('SIGTERM');
+    stopped.resolve();
+    await own.start();
+    const floor = () =>
+      consumers.info(stream, CONSUMER).then(
+        ({ ack_floor }) => ack_floor.stream_seq,
+        () => 0,
+      );
+    await eventually(async () => (await floor()) === 1);
+    expect([values(), failures]).toEqual([[1], []]);
+  });
+
+  test('when a dead letter is replayed to a replica that skips, and does not list its class', async () => {
+    const { service, send, prefix } = deployment(server);
+    const first = await service('mail', { maxAttempts: 1 });
+    first.bus.subscribe(Note, fail('no'));
+    await send(1);
+    await eventually(async () => (await first.letters()).length);
+    await first.link.close();
+    const transport = jetStreamTransport(await server.connect(), { service: 'mail', prefix, unheard: 'skip' });
+    const other = await side(transport, { receive: [Other] });
+    await transport.replayDeadLetters();
+    await until(() => other.failures.length);
+    const { values } = await service('mail');
+    await eventually(() => values().length);
+    expect([values(), textsOf(other.failures)]).toEqual([[1], [expect.stringContaining('waits for a replica')]]);
+  });
+
   describe('an event on a channel that nobody hears', () => {
     async function sendUnheard(unheard?: string) {
       const { service } = deployment(server);
@@ -172,6 +218,21 @@ describeEachServer('no confirmed event is lost', (program) => {
       const late = heard(bus, Note, { channel: ANY_CHANNEL });
       await eventually(() => late.length === 3);
       expect(failures).toHaveLength(2);
+    });
+
+    test('is no suspect after a restart, and so holds up no other', async () => {
+      const { service, manager, stream, dead } = deployment(server);
+      const [first, sender] = [await service('mail'), await service('sender')];
+      await sender.bus.publishAsync(new Note(), { channel: 'a' });
+      await until(() => first.failures.length);
+      await first.link.close();
+      const { consumers, streams } = await manager();
+      const deliveries = async () => (await consumers.info(stream, CONSUMER)).delivered.consumer_seq;
+      const before = await deliveries();
+      await service('mail');
+      await eventually(async () => (await deliveries()) > before + 1);
+      // A run alone is recorded there first.
+      expect((await streams.info(dead)).state.last_seq).toBe(0);
     });
 
     test.each([

@@ -65,8 +65,9 @@ export async function readReply(
 ): Promise<unknown> {
   const envelope = reply && refusing(known, () => readEnvelope(reply.payload, maxBytes, reply));
   if (!envelope || envelope.type === `${known.name}.unhandled`) {
+    const declined = envelope ? ' Those that were asked had no handler for it on its channel.' : '';
     throw new NoHandlerError(
-      `${known.type.name} has no handler here, and no responder: start the one that handles it, and list it in \`receive\` there.`,
+      `${known.type.name} has no handler here, and no responder: start the one that handles it, and list it in \`receive\` there.${declined}`,
     );
   }
   const { type, data, notes, attachments } = envelope;
