@@ -11,24 +11,19 @@ export class SocketPort extends EventTarget {
   constructor(private readonly socket: Socket) {
     super();
     socket.addEventListener('close', () => this.dispatchEvent(new Event('close')));
-    socket.addEventListener('message', (event) =>
-      this.orHangUp(() => {
-        const data: unknown = JSON.parse(String(event.data));
-        this.dispatchEvent(new MessageEvent('message', { data }));
-      }),
-    );
+    socket.addEventListener('message', (event) => {
+      let data: unknown;
+      try {
+        data = JSON.parse(String(event.data));
+      } catch {
+        // Bad input must end its socket, not the process.
+        return socket.close();
+      }
+      this.dispatchEvent(new MessageEvent('message', { data }));
+    });
   }
 
   postMessage(value: unknown): void {
-    this.orHangUp(() => this.socket.send(JSON.stringify(value)));
-  }
-
-  // Bad input must end its socket, not the process. Writing can fail too, since an answer quotes what it answers.
-  private orHangUp(work: () => void): void {
-    try {
-      work();
-    } catch {
-      this.socket.close();
-    }
+    this.socket.send(JSON.stringify(value));
   }
 }

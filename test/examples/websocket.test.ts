@@ -105,13 +105,21 @@ test('a page cannot publish an event that the server only sends', async () => {
 test.each([
   ['is no JSON', '{broken'],
   ['is too large', JSON.stringify('x'.repeat(70_000))],
-  ['cannot be answered', `{"eventAggregator":1,"kind":"command","ticket":${'['.repeat(30_000)}${']'.repeat(30_000)}}`],
 ])('input that %s ends its own socket alone', async (_, text) => {
   const { page, bareSocket, links } = await chat();
   const [ada, socket] = [await page(), await bareSocket()];
   socket.send(text);
   await once(socket, 'close');
   await until(() => links() === 1);
+  await ada.bus.request(new Say('Still here'));
+  expect(ada.heard).toEqual(['Still here']);
+});
+
+test('a frame that could not be quoted in an answer is reported, and harms nobody', async () => {
+  const { page, bareSocket, recording } = await chat();
+  const [ada, socket] = [await page(), await bareSocket()];
+  socket.send(`{"eventAggregator":1,"kind":"command","ticket":${'['.repeat(30_000)}${']'.repeat(30_000)}}`);
+  await until(() => recording.failures.length);
   await ada.bus.request(new Say('Still here'));
   expect(ada.heard).toEqual(['Still here']);
 });

@@ -85,7 +85,7 @@ describe('a worker', () => {
     const { worker, bus, failures } = await start('late');
     bus.publish(new Note());
     await worker.terminate();
-    expect(failures).toMatchObject([{ error: { message: expect.stringContaining('1 events were not delivered') } }]);
+    expect(failures).toMatchObject([{ error: { message: expect.stringContaining('1 events may be lost') } }]);
   });
 
   test('that is gone makes way for the link to the next', async () => {
@@ -102,6 +102,16 @@ describe('a worker', () => {
     const { values } = await start('block');
     await until(() => values().length);
     expect(values()).toEqual(['blocking']);
+  });
+
+  test.each([
+    ['bytes', 2],
+    ['80 MB', 160],
+  ])('that sends %s and exits in its first turn is heard whole', async (load, count) => {
+    const { worker, values, failures } = await start(load);
+    await once(worker, 'exit');
+    await until(() => values().length === count);
+    expect([values().at(-1), failures]).toEqual(['last', []]);
   });
 
   test('ends by itself once its link is closed', async () => {
@@ -154,14 +164,52 @@ test('a port that is bridged twice runs each event and command once', async () =
   expect(right.values()).toEqual([1, 2]);
 });
 
-test('64 MiB at most wait for an end that has not bridged', async () => {
-  const [near, , cleanUp] = messagePorts();
+test('64 MiB at most are kept for an end that bridges late, and it reports what it has missed', async () => {
+  const { port1, port2 } = new MessageChannel();
+  afterTest(() => port1.close());
+  const left = await side(portTransport(port1), { send: [Note] });
+  // A listener of the application's own makes the port drop what the link is not yet there for.
+  const dropped = new Promise((resolve) => port2.on('message', (word) => word === 'last' && resolve(word)));
+  for (let n = 0; n < 8; n++) left.bus.publish(new Note(new Uint8Array(10_000_000)));
+  port1.postMessage('last');
+  await dropped;
+  const right = await side(portTransport(port2), { receive: [Note] });
+  await until(() => right.failures.length);
+  expect([right.notes.length, left.failures, right.failures]).toMatchObject([
+    6,
+    [],
+    [{ error: { message: expect.stringMatching(/^2 messages were lost/) } }],
+  ]);
+});
+
+test('bytes that are sent early reach an end that takes text alone', async () => {
+  const [near, far, cleanUp] = messagePorts();
   afterTest(cleanUp);
-  const { bus, failures } = await side(near, { send: [Note] });
-  for (let n = 0; n < 7; n++) bus.publish(new Note(new Uint8Array(10_000_000)));
-  expect(failures).toMatchObject([{ error: expect.any(QueueFullError) }]);
-  cleanUp();
-  await until(() => failures.length === 2);
+  const left = await side(near, { send: [Note] });
+  for (const value of [Uint8Array.of(7), 'text']) left.bus.publish(new Note(value));
+  const open: Transport['open'] = (receiver) =>
+    far.open({
+      events: receiver.events,
+      commands: [],
+      event: (name, text) => receiver.event(name, text),
+      command() {},
+      fail() {},
+    });
+  const right = await side({ open }, { receive: [Note] });
+  await until(() => right.notes.length === 2);
+  expect([right.values(), right.failures]).toEqual([[Uint8Array.of(7), 'text'], []]);
+});
+
+test.each(['ticket', 'from'])('a frame whose %s is not text is reported, and gets no answer', async (key) => {
+  const { port1, port2 } = new MessageChannel();
+  afterTest(() => port1.close());
+  const { failures } = await side(portTransport(port1), { receive: [Echo] });
+  const tickets: unknown[] = [];
+  port2.on('message', ({ kind, ticket }) => kind === 'reply' && tickets.push(ticket));
+  port2.postMessage({ eventAggregator: 1, kind: 'command', name: 'unknown', ticket: 'bad', [key]: [[]] });
+  port2.postMessage({ eventAggregator: 1, kind: 'command', name: 'unknown', ticket: 'good' });
+  await until(() => tickets.length);
+  expect([tickets, failures]).toMatchObject([['good'], [{ error: expect.any(TypeError) }]]);
 });
 
 test('a send after the other end has closed is a failure, until it opens again', async () => {

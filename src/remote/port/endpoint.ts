@@ -5,7 +5,7 @@ import type { Endpoint, Packet, Receiver, Respond } from '../transport.js';
 import { inlineAttachments } from '../wire/bytes.js';
 import type { Reply } from '../wire/replies.js';
 import { EarlyArrivals, EarlySends } from './early-sends.js';
-import type { Frame, FrameOf, Send } from './frames.js';
+import { type Frame, type FrameOf, isWellFormed, type Send } from './frames.js';
 import { type Emitter, listen } from './listen.js';
 
 /** How many events may be on a port that its other end has not read, and how often that end says what it has read. */
@@ -125,13 +125,24 @@ export class PortEndpoint {
     );
   }
 
-  private answered(): void {
+  /** Gives how many messages are lost, if the other end is of version 0.1. */
+  private answered(): number {
     const { early } = this;
     this.early = undefined;
-    early?.flush();
+    return early?.flush() ?? 0;
+  }
+
+  private reportMissed(count: number): void {
+    if (!(count > 0)) return;
+    const text = `${count} messages were lost, since over 64 MiB were sent on a port before both ends had bridged: bridge sooner.`;
+    this.receiver.fail(new Error(text));
   }
 
   private take(frame: Frame): void {
+    if (!isWellFormed(frame))
+      return this.receiver.fail(
+        new TypeError('A frame on the port was dropped, since its ticket or sender is not text.'),
+      );
     switch (frame.kind) {
       case 'event':
       case 'command':
@@ -139,8 +150,9 @@ export class PortEndpoint {
         if (this.arrivals.accepts(frame)) this.takeSend(frame);
         return;
       case 'repeat':
-        if (frame.frame?.early && this.arrivals.accepts(frame.frame)) this.takeSend(frame.frame);
-        return;
+        return this.takeRepeat(frame.frame);
+      case 'sent':
+        return this.reportMissed(Number.isInteger(frame.count) ? frame.count - this.arrivals.takenFrom(frame.from) : 0);
       case 'reply':
         return this.takeReply(frame);
       case 'receipt':
@@ -151,7 +163,7 @@ export class PortEndpoint {
         [this.peer, this.peerId, this.peerTakesAttachments] = ['there', frame.from, !!frame.takesAttachments];
         this.receiver.setGone?.(undefined);
         if (frame.kind === 'open') this.greet('welcome');
-        return this.answered();
+        return void this.answered();
       case 'close':
         if ((frame.to ?? this.id) !== this.id) return;
         [this.peer, this.unread] = ['closed', 0];
@@ -159,6 +171,13 @@ export class PortEndpoint {
         this.pending.clear();
         return this.receiver.setGone?.(new Error('The other end of the port closed its link.'));
     }
+  }
+
+  private takeRepeat(frame: Send | undefined): void {
+    if (!frame?.early || !isWellFormed(frame)) return;
+    // Its sender did not yet know that this end takes text alone, and posts it again when it does.
+    if (frame.kind !== 'cancel' && frame.attachments && !this.takesAttachments) return;
+    if (this.arrivals.accepts(frame)) this.takeSend(frame);
   }
 
   private takeSend(frame: Send): void {
@@ -185,7 +204,7 @@ export class PortEndpoint {
   }
 
   private takeReply({ ticket, payload, attachments }: FrameOf<'reply'>): void {
-    if (ticket === this.id) return this.answered();
+    if (ticket === this.id) return this.reportMissed(this.answered());
     const hasBytes = payload !== undefined && Array.isArray(attachments);
     this.pending.get(ticket)?.resolve(hasBytes ? { payload, attachments: attachments.filter(isBuffer) } : payload);
     this.pending.delete(ticket);
@@ -194,8 +213,7 @@ export class PortEndpoint {
   private end(how: string): void {
     const lost = this.early?.events;
     [this.peer, this.early] = ['gone', undefined];
-    if (lost)
-      this.receiver.fail(new Error(`${how} before the other end had bridged, so ${lost} events were not delivered.`));
+    if (lost) this.receiver.fail(new Error(`${how} before the other end had answered, so ${lost} events may be lost.`));
     for (const request of this.pending.values()) request.reject(new Error(`${how} before it replied.`));
     this.pending.clear();
     const error = new Error(`${how}.`);

@@ -28,7 +28,14 @@ export type Frame =
       | ({ readonly kind: 'reply'; readonly ticket: string } & Partial<Content>)
       | { readonly kind: 'open' | 'welcome'; readonly from: string; readonly takesAttachments?: boolean }
       | { readonly kind: 'close'; readonly to: string | undefined }
+      | { readonly kind: 'sent'; readonly from: string; readonly count: number }
       | { readonly kind: 'receipt' }
     ));
 
 export type FrameOf<Kind> = Extract<Frame, { kind: Kind }>;
+
+/** Whether what an answer would quote, or a link would keep, is text. Over a socket a frame is anybody's. */
+export function isWellFormed(frame: Frame): boolean {
+  const { ticket = '', from = '' } = frame as { ticket?: unknown; from?: unknown };
+  return typeof ticket === 'string' && typeof from === 'string';
+}
