@@ -446,7 +446,7 @@ describeEachStore((newDatabase) => {
       await eventually(() => log.length === 2);
       long.resolve();
       await emptied(app.database);
-      expect(log).toEqual(['long', '1', '0']);
+      expect([log, app.errors()[1]]).toEqual([['long', '1', '0'], expect.stringMatching(/must run alone.*timeoutMs/)]);
     });
 
     test('a suspect that hangs holds up the others for one lease, and no longer', async () => {

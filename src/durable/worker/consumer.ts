@@ -164,7 +164,7 @@ export class Consumer {
   }
 
   private take(row: ClaimedRow, lease: string, safeUntil: number): void {
-    const { leases, gate } = this.shared;
+    const { leases } = this.shared;
     const { definition } = this.target;
     const earlier = leases.jobs.get(row.seq);
     // Its lease ran out while this very process had it. A second call would run beside the first.
@@ -180,7 +180,18 @@ export class Consumer {
       this.fail(job, error, Suspicion.suspect);
     } else if (this.isStopped) this.release(job);
     else if (row.suspicion === Suspicion.none) this.waiting.push(job);
-    else gate.isolate({ run: () => this.runAlone(job), putBack: (delayMs) => this.release(job, delayMs) });
+    else this.isolate(job);
+  }
+
+  private isolate(job: Job): void {
+    const text = (ms: number): string =>
+      `This event must run alone, since a process that had it has ended, and another durable call has not ended in ${ms} ms: ` +
+      'give a handler that may hang a `timeoutMs`. The event waits.';
+    this.shared.gate.isolate({
+      run: () => this.runAlone(job),
+      putBack: (delayMs) => this.release(job, delayMs),
+      reportWait: (ms) => this.target.report(job, new Error(text(ms))),
+    });
   }
 
   private async runAlone(job: Job): Promise<void> {

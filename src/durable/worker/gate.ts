@@ -5,6 +5,8 @@ export interface Suspect {
   /** Never rejects. */
   run(): Promise<void>;
   putBack(delayMs: number): void;
+  /** Says that other calls have kept it from running for this long. */
+  reportWait(ms: number): void;
 }
 
 /** Decides when a call may start: a suspect runs alone, and transactions leave the pool a connection. */
@@ -66,6 +68,7 @@ export class Gate {
     while (this.suspects.length) {
       // One long call must not stop all others for good. The wait grows, so that a suspect's turn does come.
       const timer = setTimeout(() => {
+        this.suspects[0]?.reportWait(this.patienceMs);
         this.dismiss(this.patienceMs);
         this.patienceMs = Math.min(this.patienceMs * 2, 3_600_000);
       }, this.patienceMs);
