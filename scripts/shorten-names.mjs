@@ -11,12 +11,12 @@ const NAMES = `
   caller callOf calls chain change changed channels checkRoom children cleanups close closing configure constructs
   container counts cover covering covers declined delivery depth detach detached drains end ended endHooks entry
   failed fallbacks family final forget head heap heldCount hold holder home host index inert isHandler isStatic items
-  keep keeper key label lasts later leaks lineage lingering link lister listing listings makeCover member middleware
+  keep keeper keeps key label lasts later leaks lineage lingering link lister listing listings makeCover member middleware
   mode newer newestWork offer older onAbort onCollected onDone onEnd onError onFinish onValue onWeak order origin outcome own
   ownState peek perScope pinnedBodies plain proceed promise queue queues ran redirect ref refs registration registry
   release removals remove replyAtOnce reported reportFailures rest root route routes routesBelow seen sender settings
   settle shift signals since sink sliceStart sources spare spent stacks stamp standing start started state step stop
-  stopped subject subscribes suspensions tagged takeOver ticket token touch turns unannounced version waiter waiting
+  stopped subject subscribes suspensions tagged takeOver takes ticket token touch turns unannounced version waiter waiting
   wanted watchers weakBodies weakUses wrapsCalls wrapsSends
 `;
 

@@ -17,7 +17,15 @@ export interface Build {
   readonly made: object[];
   subscribes?: boolean;
   /** Set if the transients of this step are to be collected here, and not subscribed. */
-  readonly detached?: Set<object>;
+  readonly detached?: Detached;
+}
+
+export interface Detached {
+  readonly made: Set<object>;
+  /** Whether a registration keeps what it builds, which is then not collected. */
+  keeps(registration: Registration): boolean;
+  /** Whether what a registration gave is the caller's to subscribe. */
+  takes(instance: unknown): boolean;
 }
 
 export const builds: Build[] = [];

@@ -2,24 +2,39 @@
 import type { DependencyContainer, InjectionToken } from 'tsyringe';
 import type { Scope } from '../delivery/scope.js';
 import type { Listing } from '../subscriptions/listing.js';
-import { during, undelay, wrapBuild } from './builds.js';
-import type { Container } from './internals.js';
+import { entriesOf } from '../subscriptions/owners.js';
+import { subscribes } from './adopt.js';
+import { type Build, currentBuild, type Detached, during, undelay, wrapBuild } from './builds.js';
+import { type Container, isKeeping } from './internals.js';
 import type { ListedClass } from './listed-class.js';
 import { registerEventAggregator } from './register.js';
 
 /**
  * Resolves a token. `made` has the transients that were built for it, dependencies first, and itself if it is one. The
- * container neither subscribes those nor holds them for disposal.
+ * container neither subscribes those nor holds them for disposal. `owners` has those, and what a plain factory made for
+ * the token itself: the container does not subscribe that either, and never disposes such a thing.
  */
 export function resolveDetached<T>(
   given: DependencyContainer,
   token: InjectionToken<T>,
-): { instance: T; made: object[] } {
+): { instance: T; made: object[]; owners: object[] } {
   const container = given as Container;
   const made = new Set<object>();
+  const own: object[] = [];
+  const detached: Detached = {
+    made,
+    keeps: isKeeping,
+    takes(instance) {
+      if (made.has(instance as object)) return true;
+      // A factory may as well hand out what is shared, as that of a dependency often does.
+      const isOwn = currentBuild(container) === step && subscribes(instance) && !entriesOf(instance).length;
+      return isOwn && own.push(instance) > 0;
+    },
+  };
+  const step: Build = { container, owner: container, made: [], detached };
   try {
-    const step = { container, owner: container, made: [], detached: made };
-    return { instance: during(step, () => undelay(container.resolve(token)) as T), made: [...made] };
+    const instance = during(step, () => undelay(container.resolve(token)) as T);
+    return { instance, made: [...made], owners: [...made, ...own] };
   } finally {
     for (const each of made) container.disposables.delete(each);
   }

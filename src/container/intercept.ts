@@ -102,9 +102,10 @@ function provide(
   if (first >= 0 && (caching || shared) && builds.slice(first).some((build) => build.listed))
     throw stillBeingBuilt(type);
 
-  const detached = caching || shared ? undefined : currentBuild(container)?.detached;
+  const outer = currentBuild(container)?.detached;
+  const detached = outer?.keeps(registration) ? undefined : outer;
   const instance = step({ container, owner, type, registration: keeper, made: [], detached }, resolve);
-  if (delayed.has(instance as object) || detached?.has(instance as object)) return instance;
+  if (delayed.has(instance as object) || detached?.takes(instance)) return instance;
   if (!subscribes(instance)) registration.inert = !provider.useFactory && !provider.useToken;
   else if (provider.useFactory && !shared)
     adoptFromFactory(instance, container, owner, () => holderOf(container, registration));
@@ -146,7 +147,7 @@ function create(container: Container, type: MessageClass, context: unknown, orig
     }
     return made;
   });
-  detached?.add(instance);
+  detached?.made.add(instance);
   if (kept || detached || !subscribes(instance)) return instance;
   adopt(instance, container, owner);
   if (outer?.registration?.provider.useFactory && !isShared(outer.registration) && !isListed(container, type))

@@ -1,7 +1,14 @@
 // The only file that knows tsyringe's private members. test/container/tsyringe-contract.test.ts checks each of them,
 // and the peer range admits no version that was not checked.
 import '../util/reflect.js';
-import { type DependencyContainer, type InjectionToken, instanceCachingFactory, Lifecycle } from 'tsyringe';
+import {
+  type DependencyContainer,
+  type InjectionToken,
+  instanceCachingFactory,
+  instancePerContainerCachingFactory,
+  Lifecycle,
+  predicateAwareClassFactory,
+} from 'tsyringe';
 import type { MessageClass } from '../messages/kinds.js';
 
 export interface Registration {
@@ -66,6 +73,14 @@ export function isShared({ options, provider }: Registration): boolean {
     'useValue' in provider ||
     (typeof provider.useFactory === 'function' && provider.useFactory.toString() === CACHING_FACTORY)
   );
+}
+
+/** Whether it is known to give an instance again, by its lifecycle or by one of tsyringe's factories. */
+export function isKeeping(registration: Registration): boolean {
+  const { useFactory } = registration.provider;
+  if (isCaching(registration) || isShared(registration)) return true;
+  const samples = [instancePerContainerCachingFactory(() => 0), predicateAwareClassFactory(() => true, Object, Object)];
+  return samples.some((sample) => String(sample) === String(useFactory));
 }
 
 /** The container that a registration was made on. A child may hold a copy of its parent's list. */

@@ -15,7 +15,8 @@ interface ViewModel<T> {
   readonly container: DependencyContainer;
   readonly token: InjectionToken<T>;
   readonly instance: T;
-  /** The transients that are the component's to subscribe and to dispose, dependencies first. */
+  /** What is the component's to subscribe, and the transients that are its to dispose, dependencies first. */
+  readonly owners: readonly object[];
   readonly made: object[];
   /** Whether the component's insertion effect, and its passive one, are running. */
   inserted?: boolean;
@@ -95,7 +96,7 @@ export function useViewModel<T>(token: InjectionToken<T>, options?: { channel?: 
   React.useInsertionEffect(() => track(bus, (committed.current = model), 'inserted'), [model]);
   React.useEffect(() => track(bus, model, 'connected'), [model]);
   useBinding(
-    React.useMemo(() => new ViewModelBinding(bus, model.made, channel), [model, channel]),
+    React.useMemo(() => new ViewModelBinding(bus, model.owners, channel), [model, channel]),
     undefined,
   );
   return model.instance;

@@ -1,7 +1,13 @@
 /** @jest-environment jsdom */
 import 'reflect-metadata';
 import { Activity, type ReactNode, Suspense, useEffect } from 'react';
-import { injectable, Lifecycle } from 'tsyringe';
+import {
+  injectable,
+  instanceCachingFactory,
+  instancePerContainerCachingFactory,
+  Lifecycle,
+  predicateAwareClassFactory,
+} from 'tsyringe';
 import { Handle, HandlerFailed, Subscribe } from 'tsyringe-event-aggregator';
 import { useViewModel } from 'tsyringe-event-aggregator/react';
 import { Ask, heard, Ping, Pong, rootOf } from '../support/bus.js';
@@ -63,6 +69,35 @@ describe.each(modes)('in %s', (_, Mode) => {
     expectDisposed(used);
     await container.dispose();
     expectDisposed(used);
+  });
+
+  test('what a plain factory makes is subscribed while mounted, and no longer', async () => {
+    const { container, bus, show } = setUp(Mode);
+    container.register('model', { useFactory: () => new Counter() });
+    show(<View token="model" />);
+    await settle();
+    expect([used.size, live(bus)]).toEqual([1, ['Ping', 'Ask']]);
+    show(null);
+    await settle();
+    expect([live(bus), disposed]).toEqual([[], []]);
+  });
+
+  class Listener extends Plain {
+    @Subscribe(Ping)
+    hear() {}
+  }
+
+  test.each([
+    ['instanceCachingFactory', () => instanceCachingFactory((from) => from.resolve(Listener))],
+    ['instancePerContainerCachingFactory', () => instancePerContainerCachingFactory((from) => from.resolve(Listener))],
+    ['predicateAwareClassFactory', () => predicateAwareClassFactory(() => true, Listener, Listener)],
+  ])('what %s keeps is left alone', async (_, factory) => {
+    const { container, bus, show } = setUp(Mode);
+    container.register('model', { useFactory: factory() });
+    show(<View token="model" />);
+    show(null);
+    await settle();
+    expect([live(bus), disposed]).toEqual([['Ping'], []]);
   });
 
   test("the component's own cleanup runs before the disposal", async () => {
