@@ -1,6 +1,6 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { compilerOptions, HEAD, project } from '../support/map.js';
+import { compilerOptions, flows, HEAD, project } from '../support/map.js';
 
 const messages = 'export class Ping {}\n';
 const app = `${HEAD}import { Ping } from '../common/messages.js';\nbus.subscribe(Ping, function hear() {});\nexport function send() {\n  bus.publish(new Ping());\n}\n`;
@@ -98,6 +98,52 @@ test('an import that fails is let be where it hides no message, or the line is i
   expect(project({ 'app.ts': HEAD + source }).json()).toMatchObject({
     messages: [{ name: 'Ping' }, { name: '(unknown)' }],
     problems: [],
+  });
+});
+
+describe('a workspace whose packages import each other by their builds', () => {
+  const building = {
+    compilerOptions: { ...compilerOptions, declaration: true, rootDir: 'src', outDir: 'dist' },
+    include: ['src'],
+  };
+  const handler = 'bus.handle(Pay, function pay() {});';
+  function workspace(files: Parameters<typeof project>[0], handlers: string) {
+    const made = project({
+      'packages/app/tsconfig.json': { compilerOptions },
+      'packages/app/src/app.ts': `${HEAD}import { Pay } from 'billing'; function buy() { bus.request(new Pay()); }`,
+      'packages/billing/package.json': { name: 'billing', types: 'dist/index.d.ts' },
+      'packages/billing/tsconfig.json': building,
+      'packages/billing/src/index.ts': `${HEAD}export class Pay extends Command<void> {} ${handlers}`,
+      'packages/billing/dist/index.d.ts': `${HEAD}export declare class Pay extends Command<void> {}`,
+      ...files,
+    });
+    symlinkSync(join(made.folder, 'packages/billing'), join(made.folder, 'node_modules/billing'), 'junction');
+    return made;
+  }
+  const including = { 'tsconfig.json': { compilerOptions, include: ['packages/*/src'] } };
+
+  test.each([
+    [
+      'refers to each',
+      { 'tsconfig.json': { files: [], references: [{ path: 'packages/app' }, { path: 'packages/billing' }] } },
+    ],
+    ['includes each', including],
+    [
+      'includes each, and one has a tsconfig for its build',
+      {
+        ...including,
+        'packages/billing/tsconfig.json': { compilerOptions: { outDir: 'dist', rootDir: '.' } },
+        'packages/billing/tsconfig.build.json': building,
+      },
+    ],
+  ])('has each class once, if the root %s', (_, files) => {
+    expect(flows(workspace(files, handler).json())).toEqual(['buy > Pay > pay']);
+    expect(workspace(files, '').run('--check').status).toBe(1);
+  });
+
+  test('leaves a package that is not mapped as an installed one', () => {
+    const { status, stdout } = workspace({}, handler).run('packages/app', '--check');
+    expect([status, stdout]).toEqual([0, expect.stringContaining('unless the package that declares it has one')]);
   });
 });
 

@@ -7,6 +7,7 @@ import { displayPath, foldersFrom } from './paths.js';
 
 /** One tsconfig, read. */
 export interface Project {
+  readonly path: string;
   readonly config: TS.ParsedCommandLine;
   /** The tsconfig, those that it extends, and its source files. */
   readonly inputs: readonly string[];
@@ -84,7 +85,7 @@ function readProject({ ts, standsIn }: Compiler, path: string, cwd: string): Pro
     const lines = faults.slice(0, 3).map((fault) => `\n  ${describe(ts, fault, cwd)}`);
     throw new InputError(`Cannot read ${displayPath(path, cwd)}:${lines.join('')}`);
   }
-  return { config, inputs: [...inputs, ...config.fileNames].map((file) => resolve(file)) };
+  return { path, config, inputs: [...inputs, ...config.fileNames].map((file) => resolve(file)) };
 }
 
 function describe(ts: TypeScript, { file, start, messageText }: TS.Diagnostic, cwd: string): string {

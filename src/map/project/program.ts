@@ -1,11 +1,14 @@
 import type TS from 'typescript';
 import type { TypeScript } from './compiler.js';
+import type { Project } from './configs.js';
+import { buildersFinder } from './workspace.js';
 
 /** Returns a function that makes each project's program. They share declaration files, as under `tsc --build`. */
-export function programFactory(ts: TypeScript): (config: TS.ParsedCommandLine) => TS.Program {
+export function programFactory(ts: TypeScript, projects: readonly Project[]): (project: Project) => TS.Program {
   const declarations = new Map<string, TS.SourceFile | undefined>();
+  const buildersOf = buildersFinder(ts, projects);
 
-  return ({ options, fileNames, projectReferences }) => {
+  function create({ options, fileNames }: TS.ParsedCommandLine, projectReferences: TS.ProjectReference[]): TS.Program {
     const base = ts.createCompilerHost(options);
     const host: TS.CompilerHost & Pick<TS.WatchCompilerHost<never>, 'useSourceOfProjectReferenceRedirect'> = {
       ...base,
@@ -26,5 +29,22 @@ export function programFactory(ts: TypeScript): (config: TS.ParsedCommandLine) =
       projectReferences,
       host,
     });
+  }
+
+  // Packages of a workspace often import each other's builds, with no `references`. A class would then count twice, as
+  // source and as declaration. So the references that are missing are added, until no such build is read.
+  return ({ path, config }) => {
+    const references = [...(config.projectReferences ?? [])];
+    const seen = new Set([path]);
+    for (;;) {
+      const program = create(config, references);
+      const builders = new Set(program.getSourceFiles().flatMap(buildersOf));
+      const missing = [...builders].filter((builder) => !seen.has(builder));
+      if (missing.length === 0) return program;
+      for (const builder of missing) {
+        seen.add(builder);
+        references.push({ path: builder });
+      }
+    }
   };
 }

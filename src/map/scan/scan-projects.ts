@@ -19,14 +19,14 @@ import { WrapperLog } from './wrapper-log.js';
 export function scanProjects(ts: TypeScript, projects: readonly Project[], cwd: string): Facts {
   const facts = new Facts();
   const wrappers = new WrapperLog();
-  const createProgram = programFactory(ts);
+  const createProgram = programFactory(ts, projects);
   const isLibrary = libraryTest(ts);
   const pathOf = (file: TS.SourceFile): string => displayPath(file.fileName, cwd);
   const scanned = new Set<string>();
 
-  for (const { config } of projects) {
-    if (config.fileNames.length === 0) continue;
-    const program = createProgram(config);
+  for (const project of projects) {
+    if (project.config.fileNames.length === 0) continue;
+    const program = createProgram(project);
     const sources = program.getSourceFiles().filter((file) => {
       const installed = program.isSourceFileFromExternalLibrary(file) && file.fileName.includes('/node_modules/');
       return !file.isDeclarationFile && !installed && !isLibrary(file);
