@@ -40,6 +40,7 @@ class SyncStorage implements CauseStorage {
 }
 
 let open: Set<CauseStorage> | undefined;
+let abandoned: FinalizationRegistry<CauseStorage> | undefined;
 
 /** A shared class is built for whichever message needs it first. What its constructor starts is not that message's doing. */
 function buildWithoutCause(build: () => void, perScope: boolean): void {
@@ -47,17 +48,20 @@ function buildWithoutCause(build: () => void, perScope: boolean): void {
   [...open!].reduce((inner, storage) => () => storage.run(undefined, inner), build)();
 }
 
-export function openCauses(): CauseStorage {
+/** The storage is closed when `user` is collected, if not before. */
+export function openCauses(user: object): CauseStorage {
   // Asked for at run time, so that a bundle for browsers has no import of Node's to resolve.
   const hooks = globalThis.process?.getBuiltinModule?.('node:async_hooks');
   const storage = hooks ? new hooks.AsyncLocalStorage<Cause | undefined>() : new SyncStorage();
   if (!open) wrapBuilds(buildWithoutCause);
   (open ??= new Set()).add(storage);
+  (abandoned ??= new FinalizationRegistry(closeCauses)).register(user, storage, storage);
   return storage;
 }
 
-/** Node stops tracking promises once no storage is in use. */
+/** Until it is closed, each storage adds to the cost of every promise in a Node process. */
 export function closeCauses(storage: CauseStorage): void {
   open!.delete(storage);
+  abandoned!.unregister(storage);
   storage.disable();
 }

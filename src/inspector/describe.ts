@@ -10,6 +10,7 @@ const ITEMS = 30;
 const DEPTH = 5;
 const CAUSES = 4;
 const LINE_LENGTH = 72;
+const CAUSED_BY = '\nCaused by: ';
 const UNREADABLE = '[unreadable]';
 
 /** The start of a text, as a copy: a slice would keep the whole of the original in memory. */
@@ -118,14 +119,32 @@ function framesOf(error: unknown): string {
   return cut(first < 0 ? `\n${stack}` : stack.slice(first), STACK_LENGTH / 2);
 }
 
+/** The first few errors that an `AggregateError` holds. Other `errors`, as a validator's, may be the application's data. */
+function heldBy(error: unknown): unknown[] {
+  const errors = propertyOf(error, 'errors');
+  return Array.from({ length: CAUSES }, (_, at) => propertyOf(errors, String(at))).filter(
+    (each) => typeof propertyOf(each, 'stack') === 'string',
+  );
+}
+
+/** An error, and the nearest of its causes. */
+export function chainOf(error: unknown): unknown[] {
+  const chain = new Set([error]);
+  for (const each of chain) {
+    for (const cause of [propertyOf(each, 'cause'), ...heldBy(each)]) {
+      if (cause !== undefined && chain.size <= CAUSES) chain.add(cause);
+    }
+  }
+  return [...chain];
+}
+
 /** An error as text. The error itself is not kept, because its stack refers to the objects whose methods were running. */
 export function describeError(error: unknown): ErrorText {
-  const chain = [error];
-  while (chain.length <= CAUSES) {
-    const cause = propertyOf(chain.at(-1), 'cause');
-    if (cause === undefined || chain.includes(cause)) break;
-    chain.push(cause);
-  }
-  const stack = chain.map((each) => summaryOf(each) + framesOf(each)).join('\nCaused by: ');
-  return { title: summaryOf(error), stack: cut(stack, STACK_LENGTH) };
+  const chain = chainOf(error);
+  // An equal share each, since the last cause is often the one that explains the rest.
+  const share = Math.floor(STACK_LENGTH / chain.length) - CAUSED_BY.length;
+  const stack = chain.map((each) => cut(summaryOf(each) + framesOf(each), share)).join(CAUSED_BY);
+  // Node gives no message to the AggregateError of a refused connection.
+  const titles = chain.slice(0, propertyOf(error, 'message') === '' ? 2 : 1).map(summaryOf);
+  return { title: cut(titles.join(': '), TITLE_LENGTH), stack: cut(stack, STACK_LENGTH) };
 }

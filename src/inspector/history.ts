@@ -9,17 +9,14 @@ export class History {
 
   constructor(readonly limit: number) {}
 
-  /** The id of the oldest send that is kept. */
+  /** The position of the oldest send that is kept. */
   get oldest(): number {
-    return this.ring[this.firstPosition % this.limit]?.id ?? 0;
-  }
-
-  private get firstPosition(): number {
     return Math.max(0, this.added - this.limit);
   }
 
   add(send: Send): void {
-    const slot = this.added++ % this.limit;
+    send.position = this.added++;
+    const slot = send.position % this.limit;
     const forgotten = this.ring[slot] as Send | undefined;
     if (forgotten?.messageId !== undefined && this.find(forgotten.messageId) === forgotten) {
       this.byMessageId.delete(forgotten.messageId);
@@ -37,7 +34,7 @@ export class History {
   identify(send: Send, messageId: string): void {
     if (send.messageId !== undefined && this.find(send.messageId) === send) this.byMessageId.delete(send.messageId);
     send.messageId = messageId;
-    if (send.id >= this.oldest) this.byMessageId.set(messageId, send);
+    if (send.position >= this.oldest) this.byMessageId.set(messageId, send);
     this.touch(send);
   }
 
@@ -48,7 +45,7 @@ export class History {
   /** The oldest first. It holds only a position, so a slow reader keeps no forgotten send alive. */
   *changedSince(version: number): Generator<Send> {
     const end = this.added;
-    for (let at = this.firstPosition; at < end; at = Math.max(at + 1, this.firstPosition)) {
+    for (let at = this.oldest; at < end; at = Math.max(at + 1, this.oldest)) {
       const send = this.ring[at % this.limit];
       if (send.version > version) yield send;
     }

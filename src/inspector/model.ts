@@ -25,7 +25,7 @@ export interface ErrorText {
 
 /** A send, or a call of a handler. Ids rise with time, and sends and calls share one sequence. */
 export interface Step {
-  id: number;
+  readonly id: number;
   /** The message's class, or the handler. */
   readonly name: string;
   readonly start: number;
@@ -59,6 +59,8 @@ export interface Send extends Step {
   readonly calls: Call[];
   /** How many calls did not fit into `calls`. */
   omitted: number;
+  /** Where it stands in the history. A forgotten send that comes back has a new position, and its old id. */
+  position: number;
   /** The history's version when this last changed. */
   version: number;
 }
@@ -74,9 +76,10 @@ export interface Status extends Cursor {
   readonly now: number;
   /** Added to a time, it gives a date. */
   readonly epoch: number;
-  /** Sends with a lower id are forgotten. */
+  /** Sends with a lower position are forgotten. */
   readonly oldest: number;
   readonly payloads: boolean;
+  readonly disposed: boolean;
 }
 
 export interface Changes {

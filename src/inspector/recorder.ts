@@ -1,9 +1,9 @@
 // Watches a bus, and writes each send and each call of a handler into a history.
 import { HandlerFailed, HandlerSlow, TimeoutError, Undelivered } from '../index.js';
 import type { EventAggregator, MessageContext, Middleware, Notice, Subscription } from '../index.js';
-import { classNameOf, isObject, isThenable, onWithdrawn, sendOf, useAt, watchNotices } from '../internal.js';
+import { classNameOf, isObject, isThenable, onAbort, onWithdrawn, sendOf, useAt, watchNotices } from '../internal.js';
 import { type Cause, type CauseStorage, closeCauses, openCauses } from './causes.js';
-import { cut, describeError, describeValue, NAME_LENGTH, propertyOf } from './describe.js';
+import { chainOf, cut, describeError, describeValue, NAME_LENGTH, propertyOf } from './describe.js';
 import type { History } from './history.js';
 import type { Call, Outcome, Send, Step } from './model.js';
 import { RecentMap } from './recent-map.js';
@@ -19,6 +19,8 @@ const CALLS = 50;
  * not make one endless flow, a handler stops being a cause this long after it has finished.
  */
 const CAUSE_MS = 1000;
+/** Under heavy traffic the slowest steps outlast the history. One that took this long comes back when it ends. */
+const LONG_MS = 1000;
 
 /** Hears of steps as they happen. It must not throw. */
 export interface Listener {
@@ -63,14 +65,16 @@ export class Recorder {
   private flows = 0;
   private depth = 0;
   private stopped = false;
-  private readonly causes: CauseStorage;
+  /** None once the recording has ended or the bus is disposed: a send that is under way would switch it on again. */
+  private causes: CauseStorage | undefined;
   private readonly bySending = new WeakMap<object, Tracked>();
   /** A notice names a message, not a send. */
   private readonly byMessage: RecentMap<Tracked>;
-  /** The errors that each send already shows, since the bus goes on to report them. */
-  private readonly shown = new WeakMap<Send, WeakSet<object>>();
+  /** For each send, the calls that already show an error, by handler, since the bus goes on to report it. */
+  private readonly shown = new WeakMap<Send, WeakMap<object, Map<string, Call>>>();
   private readonly middleware: Subscription[];
   private readonly stopWatching: () => void;
+  private readonly stopWaiting: () => void;
 
   constructor(
     bus: EventAggregator,
@@ -88,7 +92,8 @@ export class Recorder {
       }),
     ];
     // After the middleware, which a disposed bus refuses.
-    this.causes = openCauses();
+    this.causes = openCauses(this);
+    this.stopWaiting = onAbort(bus.signal, () => this.dropCauses());
     this.stopWatching = watchNotices(bus, (notice) => this.notice(notice));
   }
 
@@ -99,7 +104,8 @@ export class Recorder {
       this.stopped = true;
       for (const subscription of this.middleware) subscription.unsubscribe();
       this.stopWatching();
-      closeCauses(this.causes);
+      this.stopWaiting();
+      this.dropCauses();
       after?.();
     };
     const [first] = this.middleware;
@@ -112,9 +118,14 @@ export class Recorder {
     };
   }
 
+  private dropCauses(): void {
+    if (this.causes) closeCauses(this.causes);
+    this.causes = undefined;
+  }
+
   private send(sending: Sending, next: () => unknown): unknown {
     const { verb, message } = sending;
-    const tracked = this.startSend(verb, message, sending, this.causes.getStore());
+    const tracked = this.startSend(verb, message, sending, this.causes?.getStore());
     const { send } = tracked;
     this.bySending.set(sending, tracked);
     if (verb === 'publish' || verb === 'enqueue') onWithdrawn(sending, () => this.end(send, send, 'discarded'));
@@ -168,7 +179,7 @@ export class Recorder {
     if (!(notice instanceof HandlerFailed || notice instanceof Undelivered || notice instanceof HandlerSlow)) return;
     const { message } = notice;
     const latest = this.byMessage.get(message);
-    const cause = this.causes.getStore();
+    const cause = this.causes?.getStore();
     // One object may be sent many times. The send that is running is then a better guess than the latest.
     const known = latest && cause?.token === latest.token ? cause : latest;
     if (notice instanceof HandlerFailed) {
@@ -180,6 +191,7 @@ export class Recorder {
       const calls = known.send.calls.filter(({ name, slow }) => name === notice.handler && !slow);
       const call = calls.find(({ end }) => end === undefined) ?? calls.at(-1);
       if (call) call.slow = true;
+      this.keep(known.send);
       this.history.touch(known.send);
     }
   }
@@ -190,11 +202,11 @@ export class Recorder {
     done: (value: unknown) => void,
     failed: (error: unknown) => void,
   ): unknown {
-    // A send that is under way keeps its middleware, and would switch the storage on again.
+    // A send that is under way keeps its middleware.
     if (this.stopped) return next();
     this.depth++;
     try {
-      return observe(() => this.causes.run(cause, next), done, failed);
+      return observe(() => (this.causes ? this.causes.run(cause, next) : next()), done, failed);
     } finally {
       if (--this.depth === 0) this.listener?.idle();
     }
@@ -238,6 +250,7 @@ export class Recorder {
       reply: undefined,
       calls: [],
       omitted: 0,
+      position: 0,
       version: 0,
     };
     this.history.add(send);
@@ -279,18 +292,25 @@ export class Recorder {
 
   /** Shows a failure that the bus has put down to a handler, unless its call already does. */
   private blame(send: Send, handler: string, error: unknown): void {
+    const callWith = (each: unknown): Call | undefined =>
+      isObject(each) ? this.shown.get(send)?.get(each)?.get(handler) : undefined;
     const isShown = isObject(error)
-      ? this.shown.get(send)?.has(error)
+      ? callWith(error)
       : send.calls.some((call) => call.name === handler && call.error?.title === describeError(error).title);
     if (isShown) return;
+    // Middleware may have wrapped what the handler threw.
+    const wrapped = chainOf(error).map(callWith).find(Boolean);
     const aborted = send.calls.findLast(({ name, outcome }) => name === handler && outcome === 'aborted');
-    this.fail(aborted ?? this.startCall(send, handler, undefined), send, error);
+    this.fail(wrapped ?? aborted ?? this.startCall(send, handler, undefined), send, error);
   }
 
   private fail(step: Send | Call, send: Send, error: unknown): void {
     this.keep(send);
     step.error = describeError(error);
-    if (isObject(error)) this.shown.set(send, (this.shown.get(send) ?? new WeakSet()).add(error));
+    if ('slow' in step && isObject(error)) {
+      const errors = this.shown.get(send) ?? new WeakMap<object, Map<string, Call>>();
+      this.shown.set(send, errors.set(error, (errors.get(error) ?? new Map<string, Call>()).set(step.name, step)));
+    }
     if ('slow' in step && send.calls.length < 2 * CALLS && !send.calls.includes(step)) {
       send.calls.push(step);
       send.omitted--;
@@ -300,13 +320,12 @@ export class Recorder {
 
   /** A send that waited or ran for long may be forgotten by the time that it matters. It comes back as the newest. */
   private keep(send: Send): void {
-    if (send.id >= this.history.oldest) return;
-    send.id = ++this.steps;
-    this.history.add(send);
+    if (send.position < this.history.oldest) this.history.add(send);
   }
 
   private end(step: Step, send: Send, outcome: Outcome): void {
     step.end ??= now();
+    if (step.end - step.start >= LONG_MS) this.keep(send);
     step.outcome = outcome;
     this.history.touch(send);
     this.listener?.ended(step);

@@ -31,8 +31,9 @@ export class Recording {
     const { run, history } = this;
     const now = performance.now();
     const { version, oldest } = history;
+    const { payloads = false } = this.options;
     return {
-      status: { run, version, oldest, now, epoch: Date.now() - now, payloads: this.options.payloads ?? false },
+      status: { run, version, oldest, now, epoch: Date.now() - now, payloads, disposed: this.bus.signal.aborted },
       sends: history.changedSince(since.run === run ? since.version : 0),
     };
   }

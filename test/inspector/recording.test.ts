@@ -1,8 +1,9 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { EventAggregator, HandlerSlow, Undelivered } from 'tsyringe-event-aggregator';
 import { deferred, until } from '../support/async.js';
 import { Ask, fail, heard, Ping, Pong, setUp, silenceConsole } from '../support/bus.js';
-import { dropped, expectCollected } from '../support/gc.js';
-import { served } from '../support/inspector.js';
+import { collectUntil, dropped, expectCollected } from '../support/gc.js';
+import { served, traced } from '../support/inspector.js';
 
 class Carrier {
   constructor(readonly value: unknown) {}
@@ -80,6 +81,57 @@ describe('memory', () => {
     crowdOut();
     gate.reject(new Error('late'));
     expect(await last()).toEqual(['Ping', 'failed']);
+  });
+
+  test('a forgotten send comes back when its handler finishes late, and is still the cause of what it sent', async () => {
+    const { bus } = setUp();
+    const { sends } = await served(bus, { limit: 2 });
+    const gate = deferred();
+    bus.subscribe(Ping, async () => {
+      for (let count = 0; count < 3; count++) bus.publish(new Pong());
+      await gate.promise;
+    });
+    bus.publish(new Ping());
+    expect((await sends()).map(({ name }) => name)).toEqual(['Pong', 'Pong']);
+    const clock = jest.spyOn(performance, 'now').mockReturnValue(performance.now() + 2000);
+    gate.resolve();
+    await bus.drain();
+    clock.mockRestore();
+    const [pong, ping] = await sends();
+    expect(ping).toMatchObject({ name: 'Ping', id: pong.causeSend, calls: [{ id: pong.causeCall, outcome: 'ok' }] });
+  });
+
+  test('a forgotten send comes back when its handler is reported as slow', async () => {
+    const { bus } = setUp({ slowMs: 1 });
+    const { sends } = await served(bus, { limit: 1 });
+    const notices = heard(bus, HandlerSlow);
+    const gate = deferred();
+    bus.subscribe(Ping, () => gate.promise);
+    bus.publish(new Ping());
+    bus.publish(new Pong());
+    await until(() => notices.length > 0);
+    expect(await sends()).toMatchObject([{ name: 'Ping', calls: [{ slow: true }] }]);
+    gate.resolve();
+  });
+
+  // Until it is disabled, each storage adds to the cost of every promise in the process.
+  test.each(['disposed', 'collected'])('a trace gives up its async context when its bus is %s', async (how) => {
+    const used = jest.spyOn(AsyncLocalStorage.prototype, 'run');
+    const disabled = jest.spyOn(AsyncLocalStorage.prototype, 'disable');
+    dropped(() => {
+      const bus = new EventAggregator();
+      traced(bus);
+      bus.publish(new Ping());
+      if (how === 'disposed') void bus.dispose();
+      return bus;
+    });
+    const [storage] = used.mock.contexts;
+    // A mock keeps its arguments, which lead to the bus.
+    used.mockRestore();
+    const isDisabled = () => disabled.mock.contexts.includes(storage);
+    if (how === 'collected') await collectUntil(isDisabled);
+    expect(isDisabled()).toBe(true);
+    disabled.mockRestore();
   });
 
   test('of a send with very many handlers it keeps the first calls, and later ones that fail', async () => {
@@ -169,6 +221,52 @@ describe('errors', () => {
     const { title, stack } = await errorOf(new Declined('no funds', { cause: new TypeError('bad card') }));
     expect(title).toBe('Declined: no funds');
     expect(stack).toMatch(/^Declined: no funds\n +at .*recording\.test[^]*\nCaused by: TypeError: bad card\n +at /);
+  });
+
+  test('long stacks leave room for the last cause', async () => {
+    const frames = `\n    at step (${'/folder'.repeat(25)}/file.js:1:1)`.repeat(10);
+    const wrap = (cause: unknown, message: string) =>
+      Object.assign(new Error(message, { cause }), { stack: `Error: ${message}${frames}` });
+    const { stack } = await errorOf(['disk full', 'write', 'store', 'save', 'order'].reduce(wrap, undefined));
+    expect(stack).toMatch(/\nCaused by: Error: disk full\n +at step/);
+    expect(stack.length).toBeLessThanOrEqual(4001);
+  });
+
+  test('an AggregateError, as from a refused connection, shows what it holds', async () => {
+    const { title, stack } = await errorOf(new AggregateError([new Error('refused on IPv6'), new Error('and IPv4')]));
+    expect(title).toBe('AggregateError: Error: refused on IPv6');
+    expect(stack).toMatch(/\nCaused by: Error: refused on IPv6\n[^]*\nCaused by: Error: and IPv4\n/);
+  });
+
+  test('an error that middleware wraps is one failed call', async () => {
+    const { bus } = setUp();
+    const { sends } = await served(bus);
+    bus.use({
+      deliver(_, next) {
+        try {
+          return next();
+        } catch (cause) {
+          throw new Error('rolled back', { cause });
+        }
+      },
+    });
+    bus.subscribe(Ping, fail(new Error('no')));
+    bus.publish(new Ping());
+    expect((await sends())[0].calls.map(({ error }) => error!.stack)).toEqual([
+      expect.stringMatching(/^Error: rolled back\n[^]*Caused by: Error: no\n/),
+    ]);
+  });
+
+  test('one error that stops two handlers is shown for both', async () => {
+    const { bus } = setUp();
+    const { sends } = await served(bus);
+    const filter = fail(new Error('no'));
+    for (const name of ['first', 'second']) bus.subscribe(Ping, () => {}, { name, filter });
+    bus.publish(new Ping());
+    expect((await sends())[0].calls.map(({ name, outcome }) => [name, outcome])).toEqual([
+      ['first', 'failed'],
+      ['second', 'failed'],
+    ]);
   });
 
   test('a huge message leaves room for the stack', async () => {

@@ -2,7 +2,7 @@
 import type { Changes, Send, Status, Step } from '../model.js';
 
 /** The flow that is open stays whole while the application forgets it, up to this many sends. */
-const PINNED_SENDS = 1000;
+const PINNED_SENDS = 10_000;
 
 export interface Summary {
   readonly first: Send;
@@ -22,7 +22,7 @@ export const isUnheard = ({ outcome }: Step): boolean => outcome === 'unheard' |
 
 export class Flow {
   readonly sends = new Map<number, Send>();
-  /** The lowest id in `sends`. */
+  /** The lowest position in `sends`. */
   oldest = 0;
   summary!: Summary;
   /** All that a search looks at. */
@@ -33,7 +33,7 @@ export class Flow {
   /** Done as the sends arrive, so that a keystroke has only one text for each flow to read. */
   refresh(): void {
     const sends = [...this.sends.values()];
-    this.oldest = sends[0].id;
+    this.oldest = sends.reduce((lowest, { position }) => Math.min(lowest, position), Infinity);
     this.summary = summarise(sends);
     this.text = textOf(this);
   }
@@ -87,7 +87,7 @@ function textOf({ id, sends }: Flow): string {
 }
 
 export class Flows {
-  status: Status = { run: '', version: 0, now: 0, epoch: 0, oldest: 0, payloads: false };
+  status: Status = { run: '', version: 0, now: 0, epoch: 0, oldest: 0, payloads: false, disposed: false };
   /** The newest first. */
   list: Flow[] = [];
   sends = 0;
@@ -100,8 +100,9 @@ export class Flows {
   /** Says whether anything is different. `pinned` is the flow that is open. */
   apply({ status, sends }: Changes, pinned: Flow | undefined): boolean {
     const isNewRun = status.run !== this.status.run;
+    const hasEnded = status.disposed !== this.status.disposed;
     this.status = status;
-    if (!isNewRun && sends.length === 0) return this.list.some(({ summary }) => summary.running);
+    if (!isNewRun && sends.length === 0) return hasEnded || this.list.some(({ summary }) => summary.running);
     if (isNewRun) this.byId.clear();
     const changed = new Set<Flow>();
     for (const send of sends) {
@@ -112,8 +113,11 @@ export class Flows {
     }
     this.sends = 0;
     for (const flow of this.byId.values()) {
-      if (flow.oldest < status.oldest && (flow !== pinned || flow.sends.size > PINNED_SENDS)) {
-        for (const id of flow.sends.keys()) if (id < status.oldest) flow.sends.delete(id);
+      const spared = flow === pinned ? PINNED_SENDS : 0;
+      if (flow.oldest < status.oldest && flow.sends.size > spared) {
+        for (const { id, position } of flow.sends.values()) {
+          if (position < status.oldest && flow.sends.size > spared) flow.sends.delete(id);
+        }
         changed.add(flow);
       }
       this.sends += flow.sends.size;

@@ -12,6 +12,8 @@ export interface Row {
   readonly depth: number;
 }
 
+const latestFirst = (a: Row, b: Row): number => b.step.id - a.step.id;
+
 /** Each send, then its calls, each followed by the sends that it made. Without recursion, since a loop is one deep flow. */
 export function rowsOf({ sends }: Flow): Row[] {
   const below = new Map<number | undefined, Send[]>();
@@ -25,14 +27,13 @@ export function rowsOf({ sends }: Flow): Row[] {
     below.get(cause)?.map((send) => ({ step: send, send, depth })) ?? [];
 
   const rows: Row[] = [];
-  const left = sendsOf(undefined, 0).reverse();
+  const left = sendsOf(undefined, 0).sort(latestFirst);
   for (let row = left.pop(); row; row = left.pop()) {
     rows.push(row);
     const { send } = row;
     const depth = row.depth + 1;
     const calls = row.call ? [] : send.calls.map((call) => ({ step: call, send, call, depth }));
-    for (const next of [...calls, ...sendsOf(row.step.id, depth)].sort((a, b) => b.step.id - a.step.id))
-      left.push(next);
+    for (const next of [...calls, ...sendsOf(row.step.id, depth)].sort(latestFirst)) left.push(next);
   }
   return rows;
 }
