@@ -4,7 +4,9 @@ import look from './look.css';
 
 /** Styles a document or a shadow root. A constructed sheet is no inline style, so a strict CSP allows it. */
 export function adoptLook(root: Document | ShadowRoot, ownStyle: string): void {
-  const sheet = new CSSStyleSheet();
+  // A sheet serves only the window that made it, and the root may be in a frame or a pop-up.
+  const view = (root.ownerDocument ?? root).defaultView ?? window;
+  const sheet = new view.CSSStyleSheet();
   sheet.replaceSync(look + ownStyle);
   root.adoptedStyleSheets = [sheet];
 }

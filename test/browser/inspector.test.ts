@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { buildSync } from 'esbuild';
 import type { Browser, Page } from 'playwright-core';
 import { EventAggregator } from 'tsyringe-event-aggregator';
+import { deferred } from '../support/async.js';
 import { Ask, fail, never, Ping, Pong, setUp } from '../support/bus.js';
 import { launchChromium } from '../support/chromium.js';
 import { served } from '../support/inspector.js';
@@ -121,6 +122,48 @@ test('the page forgets what the application does, but for the flow that is open'
   expect(await steps()).toHaveLength(4);
 });
 
+test('an open flow of thousands of sends stays when the application forgets it', async () => {
+  const { bus } = setUp();
+  await page.goto((await served(bus, { limit: 2000 })).url);
+  bus.subscribe(Ping, () => Array.from({ length: 1500 }, () => bus.publish(new Pong())));
+  bus.publish(new Ping());
+  await flows().click();
+  for (let count = 0; count < 2000; count++) bus.publish(new Pong());
+  await flowCount(2001);
+  await waterfall().getByText('1,501 sends').waitFor();
+});
+
+test('an open flow shows how its handler ends, once, after the application has forgotten it', async () => {
+  const { bus } = setUp();
+  await page.goto((await served(bus, { limit: 2 })).url);
+  const gate = deferred();
+  bus.subscribe(Ping, () => gate.promise, { name: 'waits' });
+  bus.publish(new Ping());
+  await flows().click();
+  for (let count = 0; count < 2; count++) bus.publish(new Pong());
+  await flowCount(3);
+  gate.reject(new Error('Too late'));
+  await waterfall().getByText('Error: Too late').waitFor();
+  expect(await steps()).toEqual(['Ping', 'waits']);
+});
+
+test('a flow opens with its first failure in view, however many unheard events come before it', async () => {
+  const { bus } = setUp();
+  await page.goto((await served(bus)).url);
+  bus.subscribe(Ping, ({ n }) => {
+    if (n === 2) throw new Error('At last');
+    for (let count = 0; count < 300; count++) bus.publish(new Pong());
+    bus.publish(new Ping(2));
+  });
+  bus.publish(new Ping(1));
+  await flows().click();
+  await waterfall().getByText('Error: At last').waitFor();
+  await page.waitForFunction(() => {
+    const { top } = document.querySelector('.stack')!.getBoundingClientRect();
+    return top > 0 && top < innerHeight;
+  });
+});
+
 test('a loop of thousands of sends opens, and shows the failure at its end', async () => {
   const { bus } = setUp();
   const { url } = await served(bus);
@@ -214,6 +257,46 @@ test('subscriptions show their counts as they change', async () => {
   await page.getByRole('row', { name: /Pong View\.draw 1 / }).waitFor();
   await openTab('Outbox');
   await sees('No outbox was given');
+});
+
+describe('mounted', () => {
+  beforeEach(async () => {
+    const entryPoints = [join(__dirname, 'fixtures/inspector-host.mjs')];
+    const [{ text }] = buildSync({ entryPoints, bundle: true, write: false, tsconfigRaw: {} }).outputFiles;
+    await page.setContent('<aside></aside>');
+    await page.addScriptTag({ content: text });
+  });
+
+  test('in a window of its own, it goes on while the application is out of sight', async () => {
+    const opened = page.waitForEvent('popup');
+    await page.evaluate(`Object.defineProperty(document, 'hidden', { value: true }); mountIn(open().document.body)`);
+    const popup = await opened;
+    await page.evaluate('send()');
+    await popup.getByRole('listbox').getByText('Clicked').click();
+    await popup.getByText('Flow #1').waitFor();
+  });
+
+  test("typing a search sets off none of the application's shortcuts, but for chords and Escape", async () => {
+    await page.evaluate(`mount('aside'); keys = []; addEventListener('keydown', ({ key }) => keys.push(key))`);
+    await page.getByLabel('Search flows').pressSequentially('s /');
+    for (const key of ['Backspace', 'Alt+k', 'Escape']) await page.keyboard.press(key);
+    expect(await page.evaluate('keys')).toEqual(['Alt', 'k', 'Escape']);
+  });
+
+  test('it says when its bus is disposed, and keeps the flows', async () => {
+    await page.evaluate(`mount('aside'); send()`);
+    await flowCount(2);
+    await page.evaluate('void bus.dispose()');
+    await page.getByRole('alert').getByText('The bus is disposed').waitFor();
+    expect([await flows().count(), await page.getByText('Live', { exact: true }).count()]).toEqual([2, 0]);
+  });
+
+  test('in a narrow element, the three filters share a row', async () => {
+    await page.setViewportSize({ width: 356, height: 700 });
+    await page.evaluate(`mount('aside')`);
+    const tops = await page.locator('.mark').evaluateAll((all) => all.map((it) => it.getBoundingClientRect().top));
+    expect(tops).toEqual([tops[0], tops[0], tops[0]]);
+  });
 });
 
 test('mounted in a page with a strict policy, it follows causes as far as an await, and leaves nothing behind', async () => {

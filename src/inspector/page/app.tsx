@@ -31,7 +31,8 @@ export function App({ feed }: { feed: Feed }): VNode {
   }
 
   const failure = usePolling(() => feed.changes(flows.status), apply, POLL_MS, paused);
-  const state = paused ? 'Paused' : failure ? 'Disconnected' : flows.status.run ? 'Live' : 'Connecting';
+  const { run, disposed } = flows.status;
+  const state = disposed ? 'Ended' : paused ? 'Paused' : failure ? 'Disconnected' : run ? 'Live' : 'Connecting';
 
   return (
     <Page
@@ -49,6 +50,11 @@ export function App({ feed }: { feed: Feed }): VNode {
       {state === 'Disconnected' && (
         <p class="banner tone-error" role="alert">
           {failure}
+        </p>
+      )}
+      {state === 'Ended' && (
+        <p class="banner tone-warning" role="alert">
+          The bus is disposed, so nothing more will be sent. To go on, start the inspector on a live one.
         </p>
       )}
       <Tabs

@@ -46,7 +46,7 @@ export function FlowsTab({ flows: { list, status }, filter, onFilter, chosen, on
     <div class="toolbar">
       <SearchBox
         label="Search flows"
-        placeholder="Message, handler or error"
+        placeholder="Name, error or id"
         value={query}
         onInput={(text) => onFilter({ ...filter, query: text })}
         list={handle}

@@ -1,4 +1,8 @@
-import { useEffect, useState } from 'preact/hooks';
+import { createContext } from 'preact';
+import { useContext, useEffect, useState } from 'preact/hooks';
+
+/** The document that shows the page, where that may not be the one that runs it. */
+export const ShownIn = /* @__PURE__ */ createContext<Document | undefined>(undefined);
 
 /** However much there is to read, reading takes at most a third of the time. */
 const REST_FACTOR = 2;
@@ -12,6 +16,7 @@ export function usePolling<T>(
   paused: boolean,
 ): string | undefined {
   const [failure, setFailure] = useState<string>();
+  const shownIn = useContext(ShownIn) ?? document;
   useEffect(() => {
     if (paused) return undefined;
     let timer: ReturnType<typeof setTimeout>;
@@ -19,7 +24,7 @@ export function usePolling<T>(
     async function poll(): Promise<void> {
       const start = performance.now();
       try {
-        if (!document.hidden) {
+        if (!shownIn.hidden) {
           const value = await read();
           if (!live) return;
           use(value);

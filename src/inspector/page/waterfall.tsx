@@ -21,8 +21,10 @@ export function Waterfall({ flow, status, slowMs }: { flow: Flow; status: Status
   const [toggled, setToggled] = useState<ReadonlyMap<number, boolean>>(new Map());
   const section = useRef<HTMLElement>(null);
 
-  // In a narrow window this stands below the list, perhaps out of sight.
-  useEffect(() => section.current?.firstElementChild?.scrollIntoView({ block: 'nearest' }), []);
+  // In a narrow window this stands below the list, perhaps out of sight. So may the failure, in a long flow.
+  useEffect(() => {
+    for (const part of ['header', '.stack']) section.current?.querySelector(part)?.scrollIntoView({ block: 'nearest' });
+  }, []);
 
   const total = Math.max((running ? status.now : summary.end) - first.start, 0.001);
   const share = (ms: number): string => `${(100 * ms) / total}%`;
@@ -89,7 +91,7 @@ export function Waterfall({ flow, status, slowMs }: { flow: Flow; status: Status
           Show {Math.min(PAGE, more)} more of {formatCount(more)}
         </button>
       )}
-      {later.slice(0, PAGE).map(draw)}
+      {later.filter(({ step }, at) => at < PAGE || step === failure).map(draw)}
     </section>
   );
 }
