@@ -102,10 +102,10 @@ export class Operations {
     this.registry.setRecords(await this.run((queries) => queries.handlers(), 'read'));
   }
 
-  /** The connection of a `transaction` may be the only one. That of `within` takes only statements of one parameter. */
+  /** Inside a transaction it uses that where it can: the connection may be the only one. */
   private joined(): Transaction<unknown> | undefined {
     const transaction = this.transactions.here();
-    return transaction?.state === 'open' && !transaction.isForeign ? transaction : undefined;
+    return transaction?.state === 'open' && !transaction.queries.isForeign ? transaction : undefined;
   }
 
   private async run<T>(statement: (queries: Queries) => Awaitable<T>, access?: 'read'): Promise<T> {

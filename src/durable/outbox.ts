@@ -23,11 +23,11 @@ import { bounded } from './bounded.js';
 import { Codec } from './codec.js';
 import { between, checkNamed, define, type Definition, type DurableOptions, nameRule } from './definition.js';
 import { type Handler, Registry } from './handlers/registry.js';
+import { StartUp } from './handlers/start-up.js';
 import { Upkeep } from './handlers/upkeep.js';
 import { Operations } from './operations.js';
 import { DelayedEvents } from './sending/delayed.js';
 import { Sends } from './sending/sends.js';
-import { StartUp } from './sending/start-up.js';
 import type { Awaitable, Database, Executor } from './stores/contract.js';
 import { connect, type Store } from './stores/store.js';
 import { subscribeDurably } from './subscription.js';
@@ -147,8 +147,8 @@ class OpenOutbox<Tx> implements Outbox<Tx> {
     this.delayed = new DelayedEvents(database, codec, transactions, announce);
     this.operations = new Operations(database, registry, transactions, announce);
     this.upkeep = new Upkeep(database, registry, faults, consume, () => this.assign());
-    const startUp = (this.startUp = new StartUp(registry));
-    this.sends = new Sends({ bus, codec, registry, transactions, writer, startUp, refresh: () => this.refresh() });
+    this.startUp = new StartUp(registry, (error) => (report(bus, store, 'outbox', error), this.assign()));
+    this.sends = new Sends({ bus, codec, registry, transactions, writer, refresh: () => this.refresh() });
     const work = { pollMs, leaseMs, canWork: () => !isClosing(bus) };
     this.worker = consume ? new Worker(database, faults, work) : undefined;
     this.unwatch = watchSubscriptions(bus, () => {
@@ -229,7 +229,7 @@ class OpenOutbox<Tx> implements Outbox<Tx> {
 
   retire(name: string): Promise<number> {
     this.refresh();
-    return this.operations.retire(name);
+    return this.operations.retire(name).finally(() => this.assign());
   }
 
   deadLetters(): AsyncIterable<DeadLetter> {
@@ -252,6 +252,7 @@ class OpenOutbox<Tx> implements Outbox<Tx> {
   async drain(options?: AwaitOptions): Promise<void> {
     this.checkOutside('drain()');
     this.startUp.end();
+    this.assign();
     return bounded('outbox.drain()', options, async (signal) => {
       for (let waitMs = 2; !signal.aborted; waitMs = Math.min(waitMs * 2, 50)) {
         this.checkOpen('drain()');
@@ -306,7 +307,7 @@ class OpenOutbox<Tx> implements Outbox<Tx> {
         resolve(worker?.abort(signal.reason));
       }),
     );
-    this.startUp.close();
+    this.startUp.end();
     await worker?.stop();
     const work = [transactions.open, sends.storing, delayed.pending];
     while (work.some(({ size }) => size) && !signal.aborted)
@@ -338,11 +339,10 @@ class OpenOutbox<Tx> implements Outbox<Tx> {
 
   /** A handler runs once the database has told which queue is its own. */
   private assign(): void {
-    if (!this.hasStarted) return;
-    detached(() => this.startUp.check());
+    if (!this.hasStarted || !this.worker || !detached(() => this.startUp.isOver())) return;
     const recorded = this.registry.usable.filter(({ recordedAs }) => recordedAs !== undefined);
     detached(() => this.worker?.setTargets([this.later, ...recorded.map((handler) => this.targetOf(handler))]));
-    this.worker?.pollWithin(0);
+    this.worker.pollWithin(0);
   }
 
   private targetOf(handler: Handler): Target {

@@ -453,16 +453,16 @@ describeEachStore((newDatabase) => {
       const database = await newDatabase();
       const sender = await replica(database, { consume: false });
       sender.listen();
-      await sender.bus.publishAsync(new Placed(0));
+      await publishAll(sender, [new Placed(0), new Placed(1)]);
       await database.sql("update outbox_events set lease = 'dead'");
       const hung = deferred();
       const calls = (await replica(database, { leaseMs: 1000 })).listen({}, ({ n }) => n === 0 && hung.promise);
       await eventually(() => calls.length);
-      await sender.bus.publishAsync(new Placed(1));
-      await eventually(() => calls.length === 2);
+      await sender.bus.publishAsync(new Placed(2));
+      await eventually(() => calls.length === 3);
       hung.resolve();
       await emptied(database);
-      expect(calls).toEqual([0, 1]);
+      expect(calls).toEqual(range(3));
     });
 
     test('close finishes what runs, and releases what was claimed ahead, with no attempt used', async () => {

@@ -1,36 +1,40 @@
 // What a durable handler, or a delayed event, sends in its turn.
+import 'reflect-metadata';
+import { injectable } from 'tsyringe';
+import { Durable, type Outbox } from 'tsyringe-event-aggregator/durable';
 import { bridge, type Packet } from 'tsyringe-event-aggregator/remote';
-import { deferred, isPending } from '../support/async.js';
-import { deadLettersOf, emptied, Paid, Placed, range, replica, rowCount } from './app.js';
+import { deferred, isPending, turn } from '../support/async.js';
+import { deadLettersOf, emptied, Paid, Placed, range, replica, rowCount, sorted } from './app.js';
 import { afterTest, describeEachStore, eventually } from './databases.js';
 
 const followUps = { name: 'follow-up' };
 
 describeEachStore((newDatabase) => {
-  describe.each([false, true])('with transactional: %s', (transactional) => {
-    /** A restart with three rows waiting, whose handler has run before that of its follow-ups is there. */
+  describe('at a restart with a backlog', () => {
+    /** Three rows and a delayed event are due. Their follow-ups have a handler that has not subscribed yet. */
     async function restart() {
       const database = await newDatabase();
       const before = await replica(database, { consume: false });
       before.listen();
       before.listen(followUps, undefined, Paid);
       for (const n of range(3)) await before.bus.publishAsync(new Placed(n));
+      await before.outbox.publishLater(new Paid(3), { delayMs: 0 });
       await before.outbox.close();
-      const app = await replica(database);
-      const options = { transactional, concurrency: 1 };
-      const calls = app.listen(options, ({ n }) => app.bus.publish(new Paid(n)));
-      await eventually(() => calls.length);
+      const app = await replica(database, { types: [Paid] });
+      app.listen({ transactional: true }, ({ n }) => app.bus.publish(new Paid(n)));
+      // The rest of the start-up, which is time enough for a worker to have begun.
+      for (const _ of range(30)) await app.outbox.transaction(turn);
       return { ...app, database };
     }
 
-    test('a backlog loses no event for a handler that subscribes later in the start-up', async () => {
+    test('a function that subscribes later in the start-up misses nothing', async () => {
       const { listen, database, errors } = await restart();
-      const calls = listen({ ...followUps, concurrency: 1 }, undefined, Paid);
+      const calls = listen(followUps, undefined, Paid);
       await emptied(database);
-      expect([calls, errors()]).toEqual([range(3), []]);
+      expect([sorted(calls), errors()]).toEqual([range(4), []]);
     });
 
-    test('nor for a relay that is linked later', async () => {
+    test('nor does a relay that is linked later', async () => {
       const { bus, outbox, database, errors } = await restart();
       const sent: number[] = [];
       const publish = ({ payload }: Packet) => void sent.push(JSON.parse(payload).data.n);
@@ -38,34 +42,45 @@ describeEachStore((newDatabase) => {
       const transport = { open: async () => ({ publish, request: done, stopReceiving: done, close: done }) };
       afterTest((await bridge(bus, outbox.relay(transport, followUps), { send: [Paid] })).close);
       await emptied(database);
-      expect([sent, errors()]).toEqual([range(3), []]);
+      expect([sorted(sent), errors()]).toEqual([range(4), []]);
     });
 
-    test('nor if the start-up fails, and closes the outbox', async () => {
+    test('nothing is lost if the start-up fails, and closes the outbox', async () => {
       const { outbox, database, errors } = await restart();
       await outbox.close();
-      expect(await rowCount(database, "outbox_events where queue = 'h' and attempts = 0 and lease is null")).toBe(3);
-      expect(errors()).toEqual([expect.stringMatching(/closed before 'follow-up' had subscribed/)]);
+      expect([await rowCount(database, 'outbox_events where attempts = 0 and lease is null'), errors()]).toEqual([
+        4,
+        [],
+      ]);
     });
 
-    test('a handler that never comes is reported, and the backlog goes on', async () => {
+    const lacking = expect.stringMatching(/not stored for 'follow-up'/);
+
+    test.each([
+      ['drain', (outbox: Outbox<unknown>) => outbox.drain(), [lacking]],
+      ['retire', (outbox: Outbox<unknown>) => outbox.retire('follow-up'), []],
+      ['the time-out', () => {}, [expect.stringMatching(/waited 10000 ms for 'follow-up'/), lacking]],
+    ])('%s ends the wait for one that never comes', async (_, end, reports) => {
       const { outbox, database, errors } = await restart();
-      await (transactional ? outbox.drain() : emptied(database));
-      expect([await rowCount(database), errors()]).toEqual([0, [expect.stringMatching(/not stored for 'follow-up'/)]]);
+      await end(outbox);
+      await emptied(database);
+      expect(errors()).toEqual(reports);
     });
-  });
 
-  test('an overdue delayed event waits for its handler too', async () => {
-    const database = await newDatabase();
-    const before = await replica(database, { consume: false });
-    before.listen();
-    await before.outbox.publishLater(new Placed(7), { delayMs: 0 });
-    await before.outbox.close();
-    const { bus, listen, errors } = await replica(database, { types: [Placed] });
-    await new Promise((resolve) => bus.use({ send: (_, next) => (resolve(true), next()) }));
-    const calls = listen();
-    await emptied(database);
-    expect([calls, errors()]).toEqual([[7], []]);
+    test('a method that was removed is not waited for', async () => {
+      @injectable()
+      class Removed {
+        @Durable(Paid, { name: 'removed' })
+        hear() {}
+      }
+      const database = await newDatabase();
+      await (await replica(database, { subscribers: [Removed] })).outbox.close();
+      const { bus, listen, errors } = await replica(database);
+      const calls = listen();
+      await bus.publishAsync(new Placed());
+      await eventually(() => calls.length);
+      expect(errors()).toEqual([]);
+    });
   });
 
   test.each(['publish', 'enqueue'] as const)(
@@ -108,14 +123,30 @@ describeEachStore((newDatabase) => {
     expect(await rowCount(database)).toBe(1);
   });
 
-  test('an event that cannot be stored fails the attempt, unless the handler awaited it and let it go', async () => {
-    const { bus, outbox, listen } = await replica(await newDatabase());
-    listen({ maxAttempts: 1 }, ({ n }) =>
-      n ? bus.publishAsync(new Paid(0, {})).catch(() => {}) : bus.publish(new Paid(0, {})),
+  test('an event that the database refuses fails the attempt, unless the handler awaited it and let it go', async () => {
+    const database = await newDatabase();
+    const { bus, outbox, listen } = await replica(database);
+    await database.sql("create unique index refusing on outbox_events (id) where queue = 'follow-up'");
+    const [gate, sameId] = [deferred(), { id: 'taken' }];
+    listen({ maxAttempts: 1, concurrency: 1 }, ({ n }) =>
+      n ? bus.publishAsync(new Paid(), sameId).catch(() => {}) : bus.publish(new Paid(), sameId),
     );
-    listen({ ...followUps, key: ({ key }) => key }, undefined, Paid);
-    for (const n of range(2)) await bus.publishAsync(new Placed(n), { id: `${n}` });
+    listen(followUps, () => gate.promise, Paid);
+    await bus.publishAsync(new Paid(), sameId);
+    await outbox.transaction(() => range(2).forEach((n) => bus.publish(new Placed(n), { id: `${n}` })));
+    await eventually(async () => (await rowCount(database)) === 1);
+    gate.resolve();
     await outbox.drain();
-    expect(await deadLettersOf(outbox)).toMatchObject([{ id: '0', error: expect.stringMatching(/The key of/) }]);
+    expect(await deadLettersOf(outbox)).toMatchObject([{ id: '0', error: expect.stringMatching(/unique/i) }]);
+  });
+
+  test("another handler's broken key reruns neither the sender nor the others", async () => {
+    const { bus, outbox, listen, errors } = await replica(await newDatabase());
+    const senders = listen({}, () => bus.publish(new Paid(1, {})));
+    const others = listen(followUps, undefined, Paid);
+    listen({ name: 'broken', key: ({ key }) => key }, undefined, Paid);
+    await bus.publishAsync(new Placed());
+    await outbox.drain();
+    expect([senders, others, errors()]).toEqual([[0], [1], [expect.stringMatching(/The key of 'broken'/)]]);
   });
 });

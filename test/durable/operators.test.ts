@@ -119,6 +119,16 @@ describeWithPostgres('PostgreSQL', (newDatabase) => {
     expect([calls, worker.failures]).toMatchObject([[1], [{ handler: 'outbox' }]]);
   });
 
+  test('and when that of a transactional call does', async () => {
+    const database = await newDatabase();
+    const { pool, silence } = await network(database);
+    const { bus, listen } = await replica(database, { pool, leaseMs: 1000 });
+    const calls = listen({ transactional: true }, () => calls.length === 1 && silence());
+    await bus.publishAsync(new Placed());
+    await emptied(database);
+    expect(calls.length).toBeGreaterThan(1);
+  });
+
   test('a replica that is cut off for longer than its lease aborts its calls', async () => {
     const database = await newDatabase();
     const { pool, cut, heal } = await network(database);

@@ -50,13 +50,15 @@ describeWithPostgres('PostgreSQL', (newDatabase, server) => {
   });
 
   test('a nested within on the same client joins, and keeps the order of the calls', async () => {
-    const { bus, outbox, connection, listen } = await replica(await newDatabase());
+    const { bus, outbox, connection, listen } = await replica(await newDatabase(), { pool: { max: 1 } });
     const calls = listen(byKey);
     const client = await connection.connect();
     await outbox.within(client, async () => {
       bus.publish(new Placed(0));
       await outbox.within(client, () => bus.publish(new Placed(1)));
       bus.publish(new Placed(2));
+      // The client is the pool's only one.
+      await outbox.status();
     });
     client.release();
     await outbox.drain();

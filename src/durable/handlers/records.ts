@@ -28,11 +28,12 @@ function changesFor(
   const isFormer = family.some((other) => other.queue === queue && !other.former && !formerNames.includes(other.name));
   const unrecorded = formerNames.filter((each) => !family.some((record) => record.name === each));
   const wanted = [
-    { name, queue, types, former: isFormer },
+    { name, queue, types, former: isFormer, late: definition.kind !== 'method' },
     ...family.map((other) => ({ ...other, queue, former: other.former || !isFormer || other.queue !== queue })),
-    ...unrecorded.map((each) => ({ name: each, queue, types: [], former: true })),
+    ...unrecorded.map((each) => ({ name: each, queue, types: [], former: true, late: false })),
   ];
-  const textOf = (each: HandlerRecord): string => JSON.stringify([each.name, each.queue, each.types, each.former]);
+  const textOf = (each: HandlerRecord): string =>
+    JSON.stringify([each.name, each.queue, each.types, each.former, each.late]);
   const existing = new Set(records.map(textOf));
   return wanted.filter((each) => !existing.has(textOf(each)));
 }

@@ -65,6 +65,14 @@ export class Registry {
     return [...this.handlers.values()].filter(({ problem }) => !problem);
   }
 
+  /** The names of the recorded functions and relays that the process does not have yet. */
+  get awaited(): string[] {
+    const queues = [...this.handlers.values()].map(({ queue }) => queue);
+    return this.records
+      .filter(({ queue, former, late }) => late && !former && !queues.includes(queue))
+      .map(({ name }) => name);
+  }
+
   /** The queue of any name that a handler has, or has had. */
   queueNamed(name: string): string {
     const own = this.usable.find(({ definition }) => definition.name === name);
@@ -76,30 +84,19 @@ export class Registry {
     return own?.definition.name ?? this.records.find((each) => each.queue === queue && !each.former)?.name ?? queue;
   }
 
-  /** Whether the process has every recorded handler. */
-  get isComplete(): boolean {
-    return !this.lacking.size;
-  }
-
-  /** The names of the recorded handlers of this event that the process lacks. */
-  lackingFor(event: object): string[] {
-    if (this.isComplete) return [];
+  /** An error for each recorded handler of this event that the process lacks, and has not yet said so of. */
+  missingFor(event: object): { name: string; error: Error }[] {
+    if (!this.lacking.size) return [];
     const names = chainOf(Object.getPrototypeOf(event) as object).flatMap(
       ({ constructor }) => this.lacking.get(declarationOf(constructor)?.name ?? '') ?? [],
     );
-    return [...new Set(names)];
-  }
-
-  /** An error for each of those that it has not yet said so of. */
-  missingFor(event: object): { name: string; error: Error }[] {
-    return this.lackingFor(event)
+    return [...new Set(names)]
       .filter((name) => !this.reported.has(name) && this.reported.add(name))
       .map((name) => ({
         name,
         error: new Error(
           `${classNameOf(event)} was not stored for '${name}', which the database knows and this process lacks: ` +
-            `list its class in \`subscribers\` here too, subscribe it or make its link right after openOutbox(), ` +
-            `or call outbox.retire('${name}') if it is gone.`,
+            `list its class in \`subscribers\` or subscribe it here too, or call outbox.retire('${name}') if it is gone.`,
         ),
       }));
   }

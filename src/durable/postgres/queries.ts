@@ -54,7 +54,7 @@ export class PostgresQueries implements Queries {
   constructor(
     private readonly run: Run,
     private readonly schema: string,
-    private readonly isForeign = false,
+    readonly isForeign = false,
   ) {
     this.events = `${schema}.outbox_events`;
     this.wakes = `${schema}.outbox_wakes`;
@@ -330,7 +330,7 @@ export class PostgresQueries implements Queries {
   }
 
   async handlers(): Promise<HandlerRecord[]> {
-    const rows = await this.run(`select name, queue, types, former from ${this.names} order by name`, []);
+    const rows = await this.run(`select name, queue, types, former, late from ${this.names} order by name`, []);
     return (rows as (HandlerRecord & { types: string })[]).map((row) => ({
       ...row,
       types: JSON.parse(row.types) as string[],
@@ -341,11 +341,11 @@ export class PostgresQueries implements Queries {
     await this.run('select pg_advisory_xact_lock(hashtextextended($1, 0))', [`outbox ${this.schema}`]);
   }
 
-  async saveHandler({ name, queue, types, former }: HandlerRecord): Promise<void> {
+  async saveHandler({ name, queue, types, former, late }: HandlerRecord): Promise<void> {
     await this.run(
-      `insert into ${this.names} (name, queue, types, former) values ($1, $2, $3, $4)
-       on conflict (name) do update set queue = $2, types = $3, former = $4`,
-      [name, queue, JSON.stringify(types), former],
+      `insert into ${this.names} (name, queue, types, former, late) values ($1, $2, $3, $4, $5)
+       on conflict (name) do update set queue = $2, types = $3, former = $4, late = $5`,
+      [name, queue, JSON.stringify(types), former, late],
     );
   }
 

@@ -7,6 +7,7 @@ import {
   type Executor,
   type Lease,
   type OpenTransaction,
+  type Purpose,
   type Queries,
   type Watcher,
 } from '../stores/contract.js';
@@ -117,7 +118,7 @@ class Postgres implements Database<unknown> {
     return (await renewed?.catch(() => undefined)) ?? this.run((queries) => queries.renew(rows, leaseMs));
   }
 
-  async begin(purpose?: 'own'): Promise<OpenTransaction<Client>> {
+  async begin(purpose?: Purpose): Promise<OpenTransaction<Client>> {
     const client = await this.pool.connect();
     // Why the connection was lost between two statements. The driver's next error would not say.
     let loss: Error | undefined;
@@ -130,7 +131,8 @@ class Postgres implements Database<unknown> {
     const end = async (sql: string): Promise<string> => {
       let command: string | undefined;
       try {
-        return (command = (await (purpose === 'own' ? this.query(client, sql) : client.query(sql))).command);
+        return (command = (await (purpose || sql === 'rollback' ? this.query(client, sql) : client.query(sql)))
+          .command);
       } finally {
         release(!command);
       }
@@ -177,7 +179,7 @@ class Postgres implements Database<unknown> {
         throw new TypeError("The query() given to within() gave no rows: return the driver's result from it.");
       },
       this.schema,
-      true,
+      !(executor instanceof this.pool.Client),
     );
   }
 

@@ -13,7 +13,8 @@ create table ${schema}.outbox_handlers (
   name text collate "C" primary key,
   queue text collate "C" not null,
   types text not null,
-  former boolean not null
+  former boolean not null,
+  late boolean not null
 );
 
 create table ${schema}.outbox_events (

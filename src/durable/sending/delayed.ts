@@ -11,6 +11,7 @@ import { escaped, indexable } from '../stores/text.js';
 import { LATER } from '../targets/later.js';
 import type { Transaction } from '../transactions/transaction.js';
 import type { Transactions } from '../transactions/transactions.js';
+import { Sender } from './sender.js';
 
 const RULES: Record<string, Rule> = {
   id: text,
@@ -97,6 +98,7 @@ export class DelayedEvents {
     const forget = (): unknown => this.latest.get(slot) === settled && this.latest.delete(slot);
     const settled: Promise<unknown> = result.then(forget, forget);
     this.latest.set(slot, settled);
+    void Sender.here()?.storing.add(result);
     return this.pending.add(result);
   }
 }

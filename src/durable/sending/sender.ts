@@ -1,6 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { InFlight } from '../../remote/in-flight.js';
-import type { LightSignal } from '../../remote/light-signal.js';
 
 const senders = new AsyncLocalStorage<Sender>();
 
@@ -8,14 +7,9 @@ const senders = new AsyncLocalStorage<Sender>();
 export class Sender {
   /** Its events that are on their way to the database, outside any transaction. */
   readonly storing = new InFlight();
-  /** Why an event that nobody awaited was not stored. */
+  /** Why the database did not take an event that nobody awaited. */
   failure: { error: unknown } | undefined = undefined;
-  /** Set once a send has had to wait, so that later ones do not overtake it. */
-  pause: Promise<void> | undefined = undefined;
   private hasEnded = false;
-
-  /** Aborting the signal gives the row back. */
-  constructor(readonly signal: LightSignal) {}
 
   /** The one that this async context belongs to. A timer may outlive it. */
   static here(): Sender | undefined {

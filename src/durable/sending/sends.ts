@@ -20,7 +20,6 @@ import { outsideTransactions, type Transactions } from '../transactions/transact
 import type { Writer } from '../transactions/writer.js';
 import { Sender } from './sender.js';
 import { type Send, stage, type Staging } from './stage.js';
-import type { StartUp } from './start-up.js';
 
 /** A send that is in the send middleware, with what was known at the call. */
 interface Call {
@@ -44,7 +43,6 @@ export interface Parts {
   readonly registry: Registry;
   readonly transactions: Transactions<unknown>;
   readonly writer: Writer;
-  readonly startUp: StartUp;
   /** Brings the registry up to date. */
   refresh(): void;
 }
@@ -64,7 +62,7 @@ export class Sends {
   constructor(private readonly parts: Parts) {
     this.middleware = [
       useAt(parts.bus, 'outermost', { send: (send, next) => (isEvent(send) ? this.enter(send, next) : next()) }),
-      useAt(parts.bus, 'innermost', { send: (send, next) => (isEvent(send) ? this.arrive(send, next) : next()) }),
+      useAt(parts.bus, 'innermost', { send: (send, next) => (isEvent(send) ? this.store(send, next) : next()) }),
     ];
   }
 
@@ -105,8 +103,7 @@ export class Sends {
   private enterAlone(send: Send, next: () => unknown, call: Call): unknown {
     if (call.transaction ?? call.sender) this.calls.set(send, call);
     const result = next();
-    if (!isThenable(result) || takenSends.has(send)) return result;
-    if (!call.sender?.pause && !isDurable(taggedHandlersFor(send))) return result;
+    if (!isThenable(result) || takenSends.has(send) || !isDurable(taggedHandlersFor(send))) return result;
     this.calls.set(send, call);
     void this.count(new Promise<void>((resolve) => (call.onLeave = resolve)), call.sender);
     return Promise.resolve(result).finally(() => leave(call));
@@ -116,15 +113,9 @@ export class Sends {
     return this.storing.add(sender?.storing.add(work) ?? work);
   }
 
-  private arrive(send: Send, next: () => unknown): unknown {
-    const call = this.calls.get(send);
-    this.parts.refresh();
-    const pause = call?.sender && this.parts.startUp.pauseFor(call.sender, send.message);
-    return pause ? pause.then(() => this.store(send, next, call)) : this.store(send, next, call);
-  }
-
-  private store(send: Send, next: () => unknown, call: Call | undefined): unknown {
+  private store(send: Send, next: () => unknown): unknown {
     const { bus, registry, transactions } = this.parts;
+    const call = this.calls.get(send);
     const here = transactions.here();
     // Middleware may itself have opened a transaction around the send.
     const first = call?.transaction;
@@ -132,6 +123,7 @@ export class Sends {
     // The handlers of a delayed event must not be able to roll back its taking.
     const deliver = transaction?.delayedEvent === send.message ? () => outsideTransactions(next) : next;
 
+    this.parts.refresh();
     for (const { name, error } of registry.missingFor(send.message))
       outsideTransactions(() => report(bus, send.message, name, error, send));
     const refs = taggedHandlersFor(send);
@@ -194,15 +186,13 @@ export class Sends {
       } catch (error) {
         const wasWithdrawn = staged.withdrawn;
         staged.withdrawn = true;
-        return wasWithdrawn ? staging.failures : failuresOf(staging, error);
+        if (wasWithdrawn) return staging.failures;
+        // No row was stored, so calling the handler again repeats none. What outlived a transaction is another matter.
+        if (sender && send.verb !== 'publishAsync' && ended?.state !== 'failed') sender.failure ??= { error };
+        return failuresOf(staging, error);
       }
     };
-    const blame = (failures: readonly Failure[]): readonly Failure[] => {
-      // Not what outlived a failed transaction, which was never meant to be stored.
-      if (sender && send.verb !== 'publishAsync' && ended?.state !== 'failed') sender.failure ??= failures[0];
-      return failures;
-    };
-    const start = (): Promise<readonly Failure[]> => this.count(store().then(blame), sender);
+    const start = (): Promise<readonly Failure[]> => this.count(store(), sender);
     // With no commit to come, a veto is in time only if the event waits for its handlers.
     const early = optionsOf(send).stopOnError ? undefined : start();
     const result = deliver();

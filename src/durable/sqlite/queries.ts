@@ -193,11 +193,12 @@ export class SqliteQueries implements Queries {
   }
 
   handlers(): HandlerRecord[] {
-    const sql = `select name, queue, types, ${real('former')} as former from outbox_handlers order by name`;
-    return this.all<{ name: string; queue: string; types: string; former: number }>(sql).map((row) => ({
+    const sql = `select name, queue, types, ${real('former')} as former, ${real('late')} as late from outbox_handlers order by name`;
+    return this.all<{ name: string; queue: string; types: string; former: number; late: number }>(sql).map((row) => ({
       ...row,
       types: JSON.parse(row.types) as string[],
       former: row.former === 1,
+      late: row.late === 1,
     }));
   }
 
@@ -205,9 +206,9 @@ export class SqliteQueries implements Queries {
     // A transaction has the whole file to itself.
   }
 
-  saveHandler({ name, queue, types, former }: HandlerRecord): void {
-    const sql = 'insert or replace into outbox_handlers (name, queue, types, former) values (?, ?, ?, ?)';
-    this.run(sql, name, queue, JSON.stringify(types), Number(former));
+  saveHandler({ name, queue, types, former, late }: HandlerRecord): void {
+    const sql = 'insert or replace into outbox_handlers (name, queue, types, former, late) values (?, ?, ?, ?, ?)';
+    this.run(sql, name, queue, JSON.stringify(types), Number(former), Number(late));
   }
 
   adopt(queue: string, from: string): void {

@@ -7,7 +7,8 @@ create table outbox_handlers (
   name text primary key,
   queue text not null,
   types text not null,
-  former integer not null
+  former integer not null,
+  late integer not null
 );
 
 create table outbox_events (

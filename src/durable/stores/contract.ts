@@ -93,6 +93,8 @@ export interface HandlerRecord {
   readonly types: readonly string[];
   /** Whether another name has taken its place. */
   readonly former: boolean;
+  /** Whether it is a function or a relay, which a process gets only after it has opened the outbox. */
+  readonly late: boolean;
 }
 
 export interface Backlog {
@@ -112,6 +114,9 @@ export interface Outlook {
 
 /** The statements. Each is atomic. */
 export interface Queries {
+  /** Set if they go through the user's query builder, which can run only those that a sender needs. */
+  readonly isForeign?: boolean;
+
   /** Adds rows in order, but for those whose digest is waiting or remembered. */
   append(rows: readonly NewRow[], once?: Once): Awaitable<void>;
   schedule(row: DelayedRow): Awaitable<void>;
@@ -152,6 +157,12 @@ export interface Queries {
   /** Deletes all that belongs to a queue. Gives the number of its rows, dead ones included. */
   retire(queue: string): Awaitable<number>;
 }
+
+/**
+ * Of a transaction that is not the user's, and whose commit may so be given up on. `own` is for the outbox's own
+ * statements, which need each to see what was committed before it.
+ */
+export type Purpose = 'own' | 'attempt';
 
 /** An open transaction. Exactly one of its three endings is called. */
 export interface OpenTransaction<Tx> {
@@ -195,8 +206,7 @@ export interface Database<Tx> {
   run<T>(statement: (queries: Queries) => Awaitable<T>, access?: 'read'): Promise<T>;
   /** Like `renew`, and does not wait for connections that handlers hold. */
   renew(rows: readonly Lease[], leaseMs: number): Promise<string[]>;
-  /** `own` is for the outbox's own statements, which need each to see what was committed before it. */
-  begin(purpose?: 'own'): Promise<OpenTransaction<Tx>>;
+  begin(purpose?: Purpose): Promise<OpenTransaction<Tx>>;
   join(executor: Executor): Queries;
   /** Whether the same statement may succeed later. */
   isTransient(error: unknown): boolean;

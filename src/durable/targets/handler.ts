@@ -28,7 +28,7 @@ export function handlerTarget(around: Surroundings, handler: Handler): Target {
 /** One delivery of a row. Middleware may call the method any number of times, and say anything of it. */
 class Attempt {
   private readonly calls = new InFlight();
-  private readonly sender: Sender;
+  private readonly sender = new Sender();
   private context: MessageContext | undefined;
   private hasReturned = false;
   private hasCommitted = false;
@@ -40,9 +40,7 @@ class Attempt {
     private readonly around: Surroundings,
     private readonly job: Job,
     private readonly decoded: Decoded,
-  ) {
-    this.sender = new Sender(job.signal);
-  }
+  ) {}
 
   async run({ refs }: Handler): Promise<Outcome> {
     const { job, calls, sender } = this;

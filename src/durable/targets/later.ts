@@ -2,7 +2,6 @@
 import { isClosing, report } from '../../internal.js';
 import type { Decoded } from '../codec.js';
 import { Definition } from '../definition.js';
-import { Sender } from '../sending/sender.js';
 import type { Transaction } from '../transactions/transaction.js';
 import type { Job, Outcome, Target } from '../worker/job.js';
 import { conflicted, reportRow, type Surroundings, UNAVAILABLE, withDecoded } from './common.js';
@@ -28,11 +27,10 @@ export function laterTarget(around: Surroundings): Target {
 
   async function attempt(job: Job, decoded: Decoded): Promise<Outcome> {
     const signal = job.signal.toReal();
-    const sender = new Sender(job.signal);
     let isUnavailable = false;
     try {
       const hooks = { signal, onUnavailable: () => (isUnavailable = true) };
-      await sender.run(() => transactions.attempt((transaction) => publish(job, decoded, transaction), hooks));
+      await transactions.attempt((transaction) => publish(job, decoded, transaction), hooks);
       return { status: 'committed' };
     } catch (error) {
       if (signal.aborted || isClosing(bus)) return { status: 'released' };
@@ -40,8 +38,6 @@ export function laterTarget(around: Surroundings): Target {
       if (isUnavailable) faults.failed(definition, error);
       else report(bus, decoded.event, LATER, error, decoded);
       return isUnavailable ? UNAVAILABLE : { status: 'failed', error };
-    } finally {
-      sender.end();
     }
   }
 

@@ -34,8 +34,6 @@ export class Transaction<Tx> {
   constructor(
     private readonly connection: Tx,
     readonly queries: Queries,
-    /** Whether the user began it, and gave it to `within`. */
-    readonly isForeign: boolean,
   ) {
     this.tx = guard(connection, () => this.state === 'open');
     this.ended = new Promise((resolve) => (this.resolveEnded = resolve));

@@ -68,7 +68,7 @@ export class Transactions<Tx> {
     const outer = this.here();
     if (outer?.state === 'open' && outer.isOn(executor)) return this.nest(outer, work);
     if (outer?.state === 'failed' && outer.isOn(executor)) await outer.outlived('within()');
-    const transaction = new Transaction(executor as Tx, this.database.join(executor), true);
+    const transaction = new Transaction(executor as Tx, this.database.join(executor));
     this.open.enter();
     try {
       const result = await this.enter(transaction, work);
@@ -96,12 +96,12 @@ export class Transactions<Tx> {
   private async own<T>(work: (transaction: Transaction<Tx>) => Awaitable<T>, hooks?: AttemptHooks): Promise<T> {
     let open: OpenTransaction<Tx>;
     try {
-      open = await this.database.begin();
+      open = await this.database.begin(hooks && 'attempt');
     } catch (error) {
       hooks?.onUnavailable(error);
       throw error;
     }
-    const transaction = new Transaction(open.connection, open.queries, false);
+    const transaction = new Transaction(open.connection, open.queries);
     const abandon = (): void => {
       if (transaction.state !== 'open') return;
       transaction.fail(hooks!.signal.reason);

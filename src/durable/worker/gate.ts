@@ -83,11 +83,11 @@ export class Gate {
     this.retryRefused();
   }
 
-  /** A long or hung call is just what a deploy kills, so after `leaseMs` others may run beside it. */
+  /** A long or hung call is just what a deploy kills, so after `leaseMs` others may run beside it, suspects too. */
   private async runAlone(suspect: Suspect): Promise<void> {
     let timer: NodeJS.Timeout | undefined;
     const overdue = new Promise((resolve) => (timer = setTimeout(resolve, this.leaseMs)));
-    await Promise.race([this.running.add(suspect.run()), overdue]);
+    await Promise.race([suspect.run(), overdue]);
     clearTimeout(timer);
   }
 
