@@ -1,14 +1,26 @@
 // JetStream's API is JSON over request and reply. Its client package gives the types alone, so that `/nats` loads
 // without it, in Node and in any bundler.
+import { setTimeout as delay } from 'node:timers/promises';
 import type { ApiError, ConsumerConfig, ConsumerInfo, StreamConfig, StreamInfo } from '@nats-io/jetstream';
 import { headers, type MsgHdrs, type NatsConnection } from '@nats-io/transport-node';
 import { explained } from './connection.js';
 import { ID_HEADER } from './subjects.js';
 
 const TIMEOUT_MS = 5000;
+const UNSETTLED_MS = 400;
+
+/**
+ * A cluster calls a repeat a duplicate with no sequence while it has not yet agreed on the first, which may still be
+ * lost. It does the same, for the whole duplicate window, after it has refused the first. So the fourth such answer for
+ * one id gives the message another, and the same in every process.
+ */
+export function noteUnsettled(header: MsgHdrs, count: number): void {
+  if (count % 4 === 0) header.set(ID_HEADER, `${header.get(ID_HEADER)} again`);
+}
 
 /** The server's `err_code` values that matter here. */
 export const Code = {
+  noPeers: 10005,
   unavailable: 10008,
   consumerNotFound: 10014,
   messageNotFound: 10037,
@@ -124,13 +136,14 @@ export class Api {
 
   /** Stores a message in whichever stream holds its subject, and says whether it was new. */
   async store(subject: string, data: string | Uint8Array, header?: MsgHdrs): Promise<boolean> {
-    type Answer = { stream?: string; seq?: number; duplicate?: boolean };
-    const { stream, seq, duplicate } = await this.request<Answer>(subject, data, header);
-    if (!stream) throw new Error(`Something other than a stream answered on ${subject}.`);
-    if (seq || !header?.has(ID_HEADER)) return !duplicate;
-    // A cluster keeps the id of a message that it has refused, and calls each repeat a duplicate with no sequence.
-    header.delete(ID_HEADER);
-    return this.store(subject, data, header);
+    for (let unsettled = 1; ; unsettled++) {
+      type Answer = { stream?: string; seq?: number; duplicate?: boolean };
+      const { stream, seq, duplicate } = await this.request<Answer>(subject, data, header);
+      if (!stream) throw new Error(`Something other than a stream answered on ${subject}.`);
+      if (seq || !header?.has(ID_HEADER)) return !duplicate;
+      noteUnsettled(header, unsettled);
+      await delay(UNSETTLED_MS);
+    }
   }
 
   private call<T>(operation: string, body?: object, timeoutMs?: number): Promise<T> {

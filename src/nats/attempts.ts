@@ -139,6 +139,8 @@ export class Attempts {
   ): Promise<Outcome> {
     const { store, policy } = this;
     const explained = delivery.count;
+    // A consumer that is made again brings back what was settled before.
+    for (const keys of this.settled) keys.delete(delivery.key);
     const isWaiting = outcome.status === 'unheard' && (outcome.interrupted || policy.unheard === 'wait');
     // What remains to be settled, should a write fail.
     let left = outcome;

@@ -3,7 +3,7 @@ import type { NatsConnection } from '@nats-io/transport-node';
 import { checkOptions, refuse, type Rule, type Rules } from '../internal.js';
 import { checkName, MAX_DELAY_MS, wholeNumber } from '../remote/checks.js';
 import type { Endpoint, Receiver } from '../remote/index.js';
-import { isPassing } from './api.js';
+import { Code, hasCode, isPassing } from './api.js';
 import { Attempts, type Policy } from './attempts.js';
 import { auditStreams } from './audit.js';
 import { checkConnection, follow, isConnected } from './connection.js';
@@ -147,7 +147,9 @@ async function throughElections<T>(connection: NatsConnection, work: () => Promi
       return await work();
     } catch (error) {
       const mayElect = connection.info?.cluster && connection.info.jetstream && isConnected(connection);
-      if (!mayElect || !isPassing(error) || Date.now() > deadline) throw error;
+      // A cluster that has just formed has a leader before that has heard from all its peers.
+      const mayPass = isPassing(error) || hasCode((error as Error).cause, Code.noPeers);
+      if (!mayElect || !mayPass || Date.now() > deadline) throw error;
     }
   }
 }

@@ -2,7 +2,7 @@ import type { ApiError, StreamInfo } from '@nats-io/jetstream';
 import type { Msg, MsgHdrs } from '@nats-io/transport-node';
 import type { Packet } from '../remote/index.js';
 import { type Envelope, originOf } from '../remote/wire/envelope.js';
-import { Code, isPassing, JetStreamApiError } from './api.js';
+import { Code, isPassing, JetStreamApiError, noteUnsettled } from './api.js';
 import { holds } from './audit.js';
 import { fits, structuredHeaders } from './cloud-events.js';
 import { checkConnected, isConnected, overMaxPayload } from './connection.js';
@@ -15,8 +15,6 @@ const TICK_MS = 250;
 const SILENT_TICKS = 4;
 /** How long the server may take to confirm: 30 s. Generous, since a burst waits in line. */
 const TIMEOUT_TICKS = 120;
-/** After this many duplicates with no sequence, some 5 s, the id is that of a message which was refused. */
-const MAX_UNSETTLED = 4;
 
 interface Send extends Waiter {
   readonly name: string;
@@ -131,11 +129,7 @@ export class Publisher {
       this.confirmedOrder = Math.max(this.confirmedOrder, send.order);
       this.confirmedTick = this.tick;
       end();
-    } else if (answer?.stream && ++send.unsettled % MAX_UNSETTLED === 0) {
-      // A duplicate of one that a cluster has not yet agreed on has no sequence, and may still be lost. So has that of one
-      // which it refused, for the whole duplicate window.
-      send.header.set(ID_HEADER, `${send.header.get(ID_HEADER)} again`);
-    }
+    } else if (answer?.stream) noteUnsettled(send.header, ++send.unsettled);
   }
 
   private sweep(): void {

@@ -33,7 +33,8 @@ export class Outage {
     const patienceMs = this.connection.info?.cluster ? 30_000 : 2000;
     const kind = isPassing(cause) ? 'passing' : 'lasting';
     // A cause that needs mending is reported also after one that did not.
-    if (kind === 'lasting' ? this.reported === kind : (this.reported ?? Date.now() - this.since < patienceMs)) return;
+    if (this.reported === 'lasting' || this.reported === kind) return;
+    if (kind === 'passing' && Date.now() - this.since < patienceMs) return;
     this.reported = kind;
     this.fail(error);
   }

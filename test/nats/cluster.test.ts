@@ -53,7 +53,7 @@ describeEachServer('a cluster of three', (program) => {
     const { service, manager, stream, dead } = deployment(servers.get('n0')!);
     const mail = await service('mail', { replicas: 3, maxAttempts: 1 });
     const sender = await service('sender');
-    mail.bus.subscribe(Note, fail('no'));
+    const failing = mail.bus.subscribe(Note, fail('no'));
     const { streams, consumers } = await manager();
     const send = () => sender.bus.publishAsync(new Note('x'.repeat(5000)), { id: 'same' });
     for (const name of [stream, dead]) await streams.update(name, { max_bytes: 3000, discard: 'new' });
@@ -68,5 +68,10 @@ describeEachServer('a cluster of three', (program) => {
     await streams.update(dead, { max_bytes: -1 });
     await eventually(async () => !(await consumer()).num_ack_pending);
     expect([(await mail.letters()).length, mail.notes.length]).toEqual([1, 1]);
+
+    // A duplicate that is only not yet agreed on is not stored again.
+    failing.unsubscribe();
+    const counts = await Promise.all(range(3).map(() => mail.transport.replayDeadLetters()));
+    expect(counts.sort()).toEqual([0, 0, 1]);
   }, 180_000);
 });

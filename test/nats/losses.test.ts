@@ -59,6 +59,25 @@ describeEachServer('no confirmed event is lost', (program) => {
     expect(second.values()).toEqual([3, 4]);
   });
 
+  test('when one that was handled fails after its consumer was rewound', async () => {
+    const { service, send, manager, stream, subject } = deployment(server);
+    const { bus, log } = await service('mail');
+    bus.subscribe(Note, (_, { attempt }) => log.push(attempt) === 2 && fail('no')());
+    const { consumers } = await manager();
+    await send(1);
+    await eventually(async () => (await consumers.info(stream, CONSUMER)).ack_floor.stream_seq === 1);
+    const again = { durable_name: CONSUMER, filter_subject: subject, ack_policy: 'explicit' } as const;
+    // The link may make it again first, from its place.
+    await eventually(() =>
+      consumers
+        .delete(stream, CONSUMER)
+        .then(() => consumers.add(stream, again))
+        .catch(() => false),
+    );
+    await eventually(() => log.length === 3);
+    expect(log.slice(0, 2)).toEqual([1, 1]);
+  });
+
   test('in silence, when another program has made the consumer again', async () => {
     const { service, send, manager, stream, subject } = deployment(server);
     await (await service('mail')).link.close();

@@ -163,7 +163,8 @@ export class PortEndpoint {
         [this.peer, this.peerId, this.peerTakesAttachments] = ['there', frame.from, !!frame.takesAttachments];
         this.receiver.setGone?.(undefined);
         if (frame.kind === 'open') this.greet('welcome');
-        return void this.answered();
+        // Only version 0.1 says nothing of attachments.
+        return 'takesAttachments' in frame ? void this.answered() : this.reportMissed(this.answered());
       case 'close':
         if ((frame.to ?? this.id) !== this.id) return;
         [this.peer, this.unread] = ['closed', 0];
