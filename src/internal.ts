@@ -104,6 +104,11 @@ export function watchRetained(bus: EventAggregator, watcher: () => void): () => 
   return watch(scope(bus).root, 'onRetain', watcher);
 }
 
+/** Whether a container has subscribed this instance on the bus's tree. */
+export function isAdopted(bus: EventAggregator, instance: object): boolean {
+  return !!scope(bus).root.adopted?.has(instance);
+}
+
 export function isDisposed(bus: EventAggregator): boolean {
   return scope(bus).state !== 'open';
 }

@@ -9,16 +9,19 @@ import { type Container, isKeeping } from './internals.js';
 import type { ListedClass } from './listed-class.js';
 import { registerEventAggregator } from './register.js';
 
+/** What plain factories have given. One that comes again is shared, and so the container's. */
+const given = new WeakSet<object>();
+
 /**
  * Resolves a token. `made` has the transients that were built for it, dependencies first, and itself if it is one. The
  * container neither subscribes those nor holds them for disposal. `owners` has those, and what a plain factory made for
  * the token itself: the container does not subscribe that either, and never disposes such a thing.
  */
 export function resolveDetached<T>(
-  given: DependencyContainer,
+  from: DependencyContainer,
   token: InjectionToken<T>,
 ): { instance: T; made: object[]; owners: object[] } {
-  const container = given as Container;
+  const container = from as Container;
   const made = new Set<object>();
   const own: object[] = [];
   const detached: Detached = {
@@ -27,8 +30,11 @@ export function resolveDetached<T>(
     takes(instance) {
       if (made.has(instance as object)) return true;
       // A factory may as well hand out what is shared, as that of a dependency often does.
-      const isOwn = currentBuild(container) === step && subscribes(instance) && !entriesOf(instance).length;
-      return isOwn && own.push(instance) > 0;
+      if (currentBuild(container) !== step || !subscribes(instance)) return false;
+      if (given.has(instance) || entriesOf(instance).length) return false;
+      given.add(instance);
+      own.push(instance);
+      return true;
     },
   };
   const step: Build = { container, owner: container, made: [], detached };

@@ -1,7 +1,7 @@
 import * as React from 'react';
 import type { DependencyContainer, InjectionToken } from 'tsyringe';
 import type { Channel, EventAggregator, Subscription } from '../index.js';
-import { channel as aChannel, checkOptions, classNameOf, report, resolveDetached } from '../internal.js';
+import { channel as aChannel, checkOptions, classNameOf, isAdopted, report, resolveDetached } from '../internal.js';
 import { Binding, type Bound, useBinding } from './binding.js';
 import { useProvided } from './provider.js';
 
@@ -34,10 +34,12 @@ class ViewModelBinding extends Binding<undefined> {
 
   protected subscribe(): Bound {
     const all: Subscription[] = [];
-    const unsubscribe = (): void => all.forEach((each) => each.unsubscribe());
+    const { bus, owners } = this;
+    // What a factory gave may have turned out to be shared.
+    const unsubscribe = (): void => all.forEach((each, at) => isAdopted(bus, owners[at]) || each.unsubscribe());
     try {
-      for (const owner of this.owners) {
-        all.push(this.bus.register(owner, { channel: this.channel, optional: true, keepAlive: true }));
+      for (const owner of owners) {
+        all.push(bus.register(owner, { channel: this.channel, optional: true, keepAlive: true }));
       }
     } catch (error) {
       unsubscribe();

@@ -87,6 +87,16 @@ describe.each(modes)('in %s', (_, Mode) => {
     hear() {}
   }
 
+  test('what a plain factory gives twice goes on hearing when one of its components unmounts', async () => {
+    const { container, bus, show } = setUp(Mode);
+    const shared = new Listener();
+    container.register('model', { useFactory: () => shared });
+    const views = (...keys: string[]) => keys.map((key) => <View key={key} token="model" />);
+    for (const keys of [['a'], ['a', 'b'], ['b']]) show(views(...keys));
+    await settle();
+    expect([live(bus), disposed]).toEqual([['Ping'], []]);
+  });
+
   test.each([
     ['instanceCachingFactory', () => instanceCachingFactory((from) => from.resolve(Listener))],
     ['instancePerContainerCachingFactory', () => instancePerContainerCachingFactory((from) => from.resolve(Listener))],
