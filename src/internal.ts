@@ -324,7 +324,7 @@ function innerStepOf(body: Body): Step {
  * Calls one handler through the deliver middleware, with `inner` inside that and the time-out. It settles as the
  * middleware does, and reports no failure. A `ContainerScoped` class gets a scope of its own.
  */
-export async function deliverTo(
+export function deliverTo(
   handler: HandlerRef,
   message: object,
   options: SendOptions & Pick<AwaitOptions, 'signal'> & { handlerTimeoutMs?: number },
@@ -333,17 +333,19 @@ export async function deliverTo(
   const entry = entries.get(handler)!;
   const home = entry.registry as Scope;
   const { listing } = entry;
-  const closing = (): Error => disposedError(`call ${entry.name}`);
-  if (!entry.active || isClosing(home.bus as EventAggregator)) throw closing();
+  const closing = (): Promise<never> => Promise.reject(disposedError(`call ${entry.name}`));
+  if (!entry.active || isClosing(home.bus as EventAggregator)) return closing();
   if (listing?.perScope) {
     const { target } = listing.entries.get(entry)!;
     return withOwnInstance(listing, (own, owner) =>
       callOne(own, new Body(entry, owner, target, {}), message, options, inner),
     );
   }
-  const body = entry.peek() ?? listing?.bodyOf(entry);
-  if (!body) throw closing();
-  return callOne(home, body, message, options, inner);
+  const call = (body: Body | undefined): Promise<unknown> =>
+    body ? callOne(home, body, message, options, inner) : closing();
+  const built = entry.peek();
+  // Only building can throw. An async function would cost every call two more promises, each with its async hooks.
+  return built ? call(built) : new Promise((resolve) => resolve(call(listing?.bodyOf(entry))));
 }
 
 function callOne(
