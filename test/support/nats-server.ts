@@ -4,6 +4,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
 import { connect, type ConnectionOptions, type NatsConnection } from '@nats-io/transport-node';
 
 function find(...args: string[]) {
@@ -102,7 +103,7 @@ export async function freePorts(count: number) {
 }
 
 /** Three servers, by their names. The caller stops them. */
-export async function startCluster(program: string) {
+export async function startCluster(program: string, tries = 3): Promise<Map<string, NatsServer>> {
   const ports = await freePorts(3);
   const routes = ports.map((port) => `"nats://127.0.0.1:${port}"`).join(',');
   const servers = new Map(
@@ -115,7 +116,30 @@ export async function startCluster(program: string) {
     ]),
   );
   await Promise.all([...servers.values()].map((server) => server.start()));
-  return servers;
+  // About one new cluster of 2.10.27 in fifty never forms, whether its servers start at once or in turn.
+  if (await isFormed([...servers.values()])) return servers;
+  await Promise.all([...servers.values()].map((server) => server.stop()));
+  if (tries === 1) throw new Error('Three nats-servers did not form a cluster.');
+  return startCluster(program, tries - 1);
+}
+
+/** Whether each server hears each other, and all three can hold a stream. */
+async function isFormed(servers: NatsServer[]) {
+  const connections = await Promise.all(servers.map((server) => server.connect()));
+  connections.forEach((each, at) =>
+    each.subscribe(`probe.${at}`, { callback: (_, message) => void message.respond() }),
+  );
+  const create = JSON.stringify({ name: 'PROBE', num_replicas: 3 });
+  for (const deadline = Date.now() + 20_000; Date.now() < deadline; await delay(100)) {
+    try {
+      await Promise.all(connections.flatMap((from) => connections.map((_, to) => from.request(`probe.${to}`))));
+      const answer = await connections[0].request('$JS.API.STREAM.CREATE.PROBE', create);
+      if (!answer.json<{ error?: object }>().error) return true;
+    } catch {
+      // Not yet.
+    }
+  }
+  return false;
 }
 
 let prefixes = 0;
