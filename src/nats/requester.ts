@@ -1,14 +1,18 @@
 import type { Msg, MsgHdrs, NatsConnection } from '@nats-io/transport-node';
 import type { Packet } from '../remote/index.js';
 import { givingUpOf } from '../remote/running-commands.js';
-import { isDeclined } from '../remote/wire/replies.js';
+import { declinerOf } from '../remote/wire/replies.js';
 import { fixedHeaders, publishStructured } from './cloud-events.js';
 import { checkConnected, isConnected } from './connection.js';
 import { Inbox, isNoResponders } from './inbox.js';
 import { cancelSubject, commandSubject, TIMEOUT_HEADER } from './subjects.js';
 
-/** The server picks a responder by chance, and one may have no handler: for this channel, or in version 0.1 for any. */
-const MAX_DECLINES = 24;
+/**
+ * The server picks a responder by chance, and one may have no handler: for this channel, or in version 0.1 for any. With
+ * this many tries for each that has declined, and for one more, that one is missed once in nine million requests.
+ */
+const TRIES_EACH = 16;
+const MAX_TRIES = 1000;
 /** A responder that has just got its handler is not yet known to the server. */
 const NO_RESPONDER_WAITS_MS = [10, 40];
 
@@ -40,13 +44,17 @@ export class Requester {
     const header = (this.header ??= fixedHeaders(timeoutMs ? { [TIMEOUT_HEADER]: String(timeoutMs) } : {}));
     return new Promise((resolve, reject) => {
       let [declines, waits] = [0, 0];
+      let decliners: Set<string> | undefined;
       let reply = '';
       let timer: NodeJS.Timeout | undefined;
       const take = (message: Msg): void => {
         if (isFromStream(message)) return;
         inbox.forget(reply);
         if (!isNoResponders(message)) {
-          if (isDeclined(name, message.data) && ++declines < MAX_DECLINES) ask();
+          const decliner = declinerOf(name, message.data);
+          if (decliner === undefined) return resolve(message.data);
+          const { size } = (decliners ??= new Set()).add(decliner);
+          if (++declines < Math.min(TRIES_EACH * (size + 1), MAX_TRIES)) ask();
           else resolve(message.data);
         } else if (waits < NO_RESPONDER_WAITS_MS.length) timer = setTimeout(ask, NO_RESPONDER_WAITS_MS[waits++]);
         else resolve(undefined);

@@ -45,6 +45,17 @@ describeEachServer('commands', (program) => {
       expect(await Promise.all(range(40).map((n) => bus.request(new Echo(n))))).toEqual(range(40));
   });
 
+  test('a command finds the one among twenty responders that handles its channel', async () => {
+    for (const channel of range(20)) {
+      const { bus, connection } = await open({ receive: [Echo] });
+      bus.handle(Echo, () => channel, { channel });
+      await connection.flush();
+    }
+    const { bus } = await open({ send: [Echo], requestTimeoutMs: 20_000 });
+    const channels = range(40).map((n) => n % 20);
+    expect(await Promise.all(channels.map((channel) => bus.request(new Echo(), { channel })))).toEqual(channels);
+  });
+
   test('a command that every responder declines is a NoHandlerError', async () => {
     (await open({ receive: [Echo] })).bus.handle(Echo, () => 1, { channel: 'other' });
     await expect((await open({ send: [Echo] })).bus.request(new Echo())).rejects.toBeInstanceOf(NoHandlerError);

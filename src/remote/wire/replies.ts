@@ -50,10 +50,12 @@ export function writeReply(
   }
 }
 
-/** Whether a responder has declined a command without running it, so that another may be asked. */
-export function isDeclined(name: string, payload: Uint8Array): boolean {
+/** The source of a responder that has declined a command without running it, so that another may be asked. */
+export function declinerOf(name: string, payload: Uint8Array): string | undefined {
   const start = `{"specversion":"1.0","type":"${name}.unhandled"`;
-  return payload[start.length - 2] === start.charCodeAt(start.length - 2) && excerptOf(payload, start.length) === start;
+  if (payload[start.length - 2] !== start.charCodeAt(start.length - 2)) return undefined;
+  const text = excerptOf(payload, start.length + 1000);
+  return text.startsWith(start) ? (/"source":"([^"]*)/.exec(text)?.[1] ?? '') : undefined;
 }
 
 /** Gives the reply, or throws the remote handler's error. */
