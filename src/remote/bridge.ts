@@ -36,12 +36,11 @@ export async function bridge(
 
   let settle!: (error: Error | undefined) => void;
   const closed = new Promise<Error | undefined>((resolve) => (settle = resolve));
-  let isGone = false;
   const linked = LinkedBus.of(bus);
   const linkNumber = linked.newLinkNumber();
   const outbound = new Outbound(plan, transport, linked, linkNumber);
   const inbound = new Inbound(bus, plan, transport, linked, linkNumber, (error) => {
-    isGone = !!error;
+    outbound.gone = error;
     if (error) settle(error);
   });
 
@@ -49,7 +48,7 @@ export async function bridge(
   const types = [...plan.send.keys()].map(({ type }): object => type);
   const sibling: Sibling = {
     makeWay(wanted) {
-      if (!isGone || !endpoint || !wanted.some((type) => types.includes(type))) return;
+      if (!outbound.gone || !endpoint || !wanted.some((type) => types.includes(type))) return;
       void outbound.close();
       closeUnasked();
     },

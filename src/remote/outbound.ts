@@ -32,6 +32,8 @@ type Filter = (event: object, context: MessageContext) => boolean;
 export class Outbound {
   /** A promise while the transport opens. */
   endpoint!: Endpoint | Promise<Endpoint>;
+  /** Why the other end is gone, while it is. */
+  gone: Error | undefined;
   private readonly subscriptions: Subscription[] = [];
   private readonly sends = new InFlight();
   private readonly source: string;
@@ -169,6 +171,11 @@ export class Outbound {
         if (this.endpoint instanceof Promise) this.endpoint.then(ask).catch(reject);
         else ask(this.endpoint);
       });
+      if (given === undefined && this.gone) {
+        throw new NoHandlerError(
+          `${known.type.name} has no handler here, and no responder, since the link's other end is gone: bridge again. ${this.gone.message}`,
+        );
+      }
       const reply = given === undefined || (given as Reply | null)?.attachments ? given : { payload: given };
       return await readReply(this.plan.catalog, known, reply as Reply | undefined, this.plan.maxBytes);
     } finally {

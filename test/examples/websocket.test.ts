@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { EventAggregator } from 'tsyringe-event-aggregator';
+import { EventAggregator, NoHandlerError } from 'tsyringe-event-aggregator';
 import { bridge, portTransport, RefusedInput } from 'tsyringe-event-aggregator/remote';
 import { record, transportConformance } from 'tsyringe-event-aggregator/testing';
 import { WebSocket, WebSocketServer } from 'ws';
@@ -9,7 +9,7 @@ import { Said, Say } from '../../examples/websocket/messages.js';
 import { connect } from '../../examples/websocket/page.js';
 import { serve } from '../../examples/websocket/server.js';
 import { SocketPort } from '../../examples/websocket/socket-port.js';
-import { deferred, until } from '../support/async.js';
+import { deferred, rejection, until } from '../support/async.js';
 
 const ORIGIN = 'https://chat.example';
 
@@ -129,6 +129,18 @@ test('a page that closes its link leaves no socket and no subscription', async (
   const { link, socket } = await page();
   await Promise.all([link.close(), once(socket, 'close')]);
   await until(() => links() === 0);
+});
+
+test('after a lost socket a request says so, and nothing more is written to it', async () => {
+  const { bus, link, socket } = await (await chat()).page();
+  socket.terminate();
+  await link.closed;
+  const send = jest.spyOn(socket, 'send');
+  const error = await rejection(bus.request(new Say('Hello')));
+  expect(error).toBeInstanceOf(NoHandlerError);
+  expect(error.message).toMatch(/other end is gone: bridge again. The port closed.$/);
+  await link.close();
+  expect(send).not.toHaveBeenCalled();
 });
 
 test('a lost socket rejects its request, and fails no publisher while the handler finishes', async () => {

@@ -110,6 +110,8 @@ export class PortEndpoint {
   }
 
   private post(frame: Frame): void {
+    // A closed WebSocket logs an error for each send.
+    if (this.peer === 'gone') return;
     const { attachments, payload } = frame as FrameOf<'event'>;
     if (!attachments) return this.port.postMessage(frame);
     if (!this.peerTakesAttachments) {
