@@ -39,6 +39,7 @@ export {
   text,
 } from './messages/check-options.js';
 export { chainOf, classNameOf } from './messages/kinds.js';
+export { CAUSED_BY, propertyOf, withCauses } from './messages/thrown.js';
 export { onAbort } from './subscriptions/on-abort.js';
 
 /** Throws unless it is a bus of this copy of the package. */

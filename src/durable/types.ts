@@ -33,7 +33,7 @@ export interface DeadLetter {
   readonly type: string;
   /** The CloudEvent, as JSON. */
   readonly payload: string;
-  /** The text of the last failure. */
+  /** The message of the last failure, and those of its causes, each on a new line. */
   readonly error: string;
 }
 

@@ -1,5 +1,5 @@
 // Turns the application's values into short texts. A value may be huge, circular or hostile to being read.
-import { classNameOf, isObject } from '../internal.js';
+import { CAUSED_BY, classNameOf, isObject, propertyOf, withCauses } from '../internal.js';
 import type { ErrorText } from './model.js';
 
 export const NAME_LENGTH = 200;
@@ -8,9 +8,7 @@ export const STACK_LENGTH = 4000;
 const TITLE_LENGTH = 500;
 const ITEMS = 30;
 const DEPTH = 5;
-const CAUSES = 4;
 const LINE_LENGTH = 72;
-const CAUSED_BY = '\nCaused by: ';
 const UNREADABLE = '[unreadable]';
 
 /** The start of a text, as a copy: a slice would keep the whole of the original in memory. */
@@ -86,15 +84,6 @@ export function describeValue(root: unknown): string {
   return cut(describe(root), PAYLOAD_LENGTH);
 }
 
-/** A property of something that was thrown, which may be anything. */
-export function propertyOf(error: unknown, key: string): unknown {
-  try {
-    return isObject(error) ? (error as Record<string, unknown>)[key] : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
 function titleOf(error: unknown): string {
   if (typeof error === 'string') return cut(error, TITLE_LENGTH);
   const [name, message] = [propertyOf(error, 'name'), propertyOf(error, 'message')];
@@ -119,28 +108,9 @@ function framesOf(error: unknown): string {
   return cut(first < 0 ? `\n${stack}` : stack.slice(first), STACK_LENGTH / 2);
 }
 
-/** The first few errors that an `AggregateError` holds. Other `errors`, as a validator's, may be the application's data. */
-function heldBy(error: unknown): unknown[] {
-  const errors = propertyOf(error, 'errors');
-  return Array.from({ length: CAUSES }, (_, at) => propertyOf(errors, String(at))).filter(
-    (each) => typeof propertyOf(each, 'stack') === 'string',
-  );
-}
-
-/** An error, and the nearest of its causes. */
-export function chainOf(error: unknown): unknown[] {
-  const chain = new Set([error]);
-  for (const each of chain) {
-    for (const cause of [propertyOf(each, 'cause'), ...heldBy(each)]) {
-      if (cause !== undefined && chain.size <= CAUSES) chain.add(cause);
-    }
-  }
-  return [...chain];
-}
-
 /** An error as text. The error itself is not kept, because its stack refers to the objects whose methods were running. */
 export function describeError(error: unknown): ErrorText {
-  const chain = chainOf(error);
+  const chain = withCauses(error);
   // An equal share each, since the last cause is often the one that explains the rest.
   const share = Math.floor(STACK_LENGTH / chain.length) - CAUSED_BY.length;
   const stack = chain.map((each) => cut(summaryOf(each) + framesOf(each), share)).join(CAUSED_BY);

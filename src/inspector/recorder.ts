@@ -1,9 +1,20 @@
 // Watches a bus, and writes each send and each call of a handler into a history.
 import { HandlerFailed, HandlerSlow, TimeoutError, Undelivered } from '../index.js';
 import type { EventAggregator, MessageContext, Middleware, Notice, Subscription } from '../index.js';
-import { classNameOf, isObject, isThenable, onAbort, onWithdrawn, sendOf, useAt, watchNotices } from '../internal.js';
+import {
+  classNameOf,
+  isObject,
+  isThenable,
+  onAbort,
+  onWithdrawn,
+  propertyOf,
+  sendOf,
+  useAt,
+  watchNotices,
+  withCauses,
+} from '../internal.js';
 import { type Cause, type CauseStorage, closeCauses, openCauses } from './causes.js';
-import { chainOf, cut, describeError, describeValue, NAME_LENGTH, propertyOf } from './describe.js';
+import { cut, describeError, describeValue, NAME_LENGTH } from './describe.js';
 import type { History } from './history.js';
 import type { Call, Outcome, Send, Step } from './model.js';
 import { RecentMap } from './recent-map.js';
@@ -299,7 +310,7 @@ export class Recorder {
       : send.calls.some((call) => call.name === handler && call.error?.title === describeError(error).title);
     if (isShown) return;
     // Middleware may have wrapped what the handler threw.
-    const wrapped = chainOf(error).map(callWith).find(Boolean);
+    const wrapped = withCauses(error).map(callWith).find(Boolean);
     const aborted = send.calls.findLast(({ name, outcome }) => name === handler && outcome === 'aborted');
     this.fail(wrapped ?? aborted ?? this.startCall(send, handler, undefined), send, error);
   }

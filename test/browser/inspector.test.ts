@@ -75,6 +75,34 @@ test('a failed flow is found by search, and opens at its error, by keyboard alon
   await sees('No flow matches');
 });
 
+test("an error's causes are found by search, and are in view below its stack", async () => {
+  const bus = application();
+  bus.subscribe(
+    Pong,
+    fail(new Error('Cannot print', { cause: new TypeError('fetch failed', { cause: 'ECONNREFUSED' }) })),
+  );
+  await page.goto((await served(bus)).url);
+  bus.publish(new Pong());
+  bus.publish(new Ping(13));
+  await flowCount(2);
+
+  await page.getByLabel('Search flows').fill('econnrefused');
+  await flows().filter({ hasText: 'declined' }).waitFor({ state: 'detached' });
+  await flows().click();
+  await sees('Flow #1');
+  const inView = await waterfall()
+    .locator('.stack strong')
+    .evaluateAll((titles) =>
+      titles
+        .filter((title) => {
+          const { left, top } = title.getBoundingClientRect();
+          return document.elementFromPoint(left + 5, top + 5) === title;
+        })
+        .map(({ textContent }) => textContent),
+    );
+  expect(inView).toEqual(['Error: Cannot print', 'Caused by: TypeError: fetch failed', 'Caused by: ECONNREFUSED']);
+});
+
 test('the newest flow is first, and failed, slow and unheard ones each have a filter', async () => {
   const bus = application();
   await page.goto((await served(bus)).url);

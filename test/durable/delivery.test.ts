@@ -374,6 +374,36 @@ describeEachStore((newDatabase) => {
       expect([calls, await deadLettersOf(outbox)]).toEqual([[0, 0, 1, 2, 0], []]);
     });
 
+    const caused = (message: string, cause: unknown) => new Error(message, { cause });
+    const circular = new Error('again');
+    circular.cause = circular;
+    const unreadable = Object.defineProperty(new Error(), 'message', { get: fail(boom) });
+    test.each([
+      [
+        'its causes',
+        caused('fetch failed', caused('no route', 'EHOSTUNREACH')),
+        /^fetch failed\nCaused by: no route\nCaused by: EHOSTUNREACH$/,
+      ],
+      [
+        'the errors that it holds',
+        new AggregateError([new Error('on IPv6'), new Error('on IPv4')]),
+        /^an instance of AggregateError\nCaused by: on IPv6\nCaused by: on IPv4$/,
+      ],
+      [
+        'a cause behind a long text',
+        caused('x'.repeat(20_000), new Error('disk full')),
+        /^x{4000,5000}\nCaused by: disk full$/,
+      ],
+      ['a circle of causes once', circular, /^again$/],
+      ['the class of a cause that cannot be read', caused('odd', unreadable), /^odd\nCaused by: an instance of Error$/],
+    ])("keep an error's text, and %s", async (_, error, text) => {
+      const app = await setUp();
+      app.listen({ maxAttempts: 1 }, fail(error));
+      await app.bus.publishAsync(new Placed());
+      await app.outbox.drain();
+      expect(await deadLettersOf(app.outbox)).toMatchObject([{ error: expect.stringMatching(text) }]);
+    });
+
     test('a row that cannot be decoded is one at once', async () => {
       const sender = await setUp({ consume: false });
       sender.listen(byKey);

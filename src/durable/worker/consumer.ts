@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { messageOf } from '../../remote/errors.js';
+import { CAUSED_BY, propertyOf, show, withCauses } from '../../internal.js';
 import { InFlight } from '../../remote/in-flight.js';
 import { type Faults, pauseAfter, sleep } from '../background.js';
 import { type ClaimedRow, type Database, Suspicion } from '../stores/contract.js';
@@ -264,4 +264,12 @@ export class Consumer {
   }
 }
 
-const stored = (error: unknown): string => escaped(messageOf(error).slice(0, MAX_ERROR));
+/** A dead letter outlives the logs, and 'fetch failed' says little: so its causes are kept too, with an equal share each. */
+function stored(error: unknown): string {
+  const texts = withCauses(error).map((each) => {
+    const text = typeof each === 'string' ? each : propertyOf(each, 'message');
+    return typeof text === 'string' && text ? text : show(each);
+  });
+  const share = Math.floor((MAX_ERROR + CAUSED_BY.length) / texts.length) - CAUSED_BY.length;
+  return escaped(texts.map((text) => text.slice(0, share)).join(CAUSED_BY));
+}

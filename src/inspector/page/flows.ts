@@ -1,4 +1,5 @@
 // The page's copy of the history, grouped into flows.
+import { errorsIn } from '../format.js';
 import type { Changes, Send, Status, Step } from '../model.js';
 
 /** The flow that is open stays whole while the application forgets it, up to this many sends. */
@@ -77,6 +78,7 @@ function textOf({ id, sends }: Flow): string {
     add(name);
     if (outcome !== 'ok') add(outcome);
     add(error?.title);
+    for (const [cause] of error ? errorsIn(error.stack).slice(1) : []) add(cause);
   }
   for (const send of sends.values()) {
     addStep(send);

@@ -1,20 +1,24 @@
 /** @jsxImportSource preact */
 import { Fragment, type VNode } from 'preact';
-import { formatTime } from '../format.js';
+import { errorsIn, formatTime } from '../format.js';
 import { counted, OUTCOMES, type Row } from './steps.js';
 
 /** A frame of the runtime or of a library, which is seldom where the fault is. */
 const FOREIGN_FRAME = /^\s+at .*(node_modules|node:|<anonymous>\))/;
 
+/** Each cause has a box of its own, or it would be out of sight below the frames of the error before it. */
 export function Stack({ text }: { text: string }): VNode {
-  const [title, ...lines] = text.split('\n');
   return (
-    <pre class="stack" tabIndex={0}>
-      <strong>{title}</strong>
-      {lines.map((line) => (
-        <span class={FOREIGN_FRAME.test(line) ? 'muted' : undefined}>{`\n${line}`}</span>
+    <>
+      {errorsIn(text).map(([title, ...lines]) => (
+        <pre class="stack" tabIndex={0}>
+          <strong>{title}</strong>
+          {lines.map((line) => (
+            <span class={FOREIGN_FRAME.test(line) ? 'muted' : undefined}>{`\n${line}`}</span>
+          ))}
+        </pre>
       ))}
-    </pre>
+    </>
   );
 }
 
