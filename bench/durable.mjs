@@ -9,7 +9,7 @@ import { queues } from './lib/queues.mjs';
 const require = createRequire(new URL('../package.json', import.meta.url));
 const { Client } = require('pg');
 const args = process.argv.slice(2);
-const [scale, rounds] = args.includes('--quick') ? [0.01, 1] : [1, 3];
+const [scale, rounds] = args.includes('--quick') ? [0.01, 1] : [1, 9];
 const median = (values) => [...values].sort((a, b) => a - b)[values.length >> 1];
 
 async function query(url, sql) {
