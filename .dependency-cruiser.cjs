@@ -5,27 +5,31 @@ const layers = [
   '(index|internal)\\.ts$',
   'container/',
   'event-aggregator\\.ts$',
+  'features/',
+  'options/',
   'delivery/',
+  'scopes/',
   'subscriptions/',
+  'decorators/',
   'messages/',
   'util/',
 ].map((layer) => `^src/${layer}`);
-
-/** Only the files within one layer of the kernel may import each other in a circle. */
-const outsideKernel = { path: '^src/', pathNot: layers };
 
 const rule = (name, comment, from, to) => ({ name, comment, severity: 'error', from, to });
 
 module.exports = {
   forbidden: [
-    rule('no-circles', 'Move what both files need into a third.', outsideKernel, { circular: true }),
+    rule('no-circles', 'Move what both files need into a third.', {}, { circular: true }),
     rule('resolvable', 'An import that leads nowhere escapes the other rules.', {}, { couldNotResolve: true }),
     ...layers.map((path, index) =>
       rule('layers', 'A layer imports only those below it.', { path }, { path: '^src/', pathNot: layers.slice(index) }),
     ),
-    rule('entry-points', 'Outside the kernel, use src/index.ts and src/internal.ts.', outsideKernel, {
-      path: layers.slice(1),
-    }),
+    rule(
+      'entry-points',
+      'Outside the kernel, use src/index.ts and src/internal.ts.',
+      { path: '^src/', pathNot: layers },
+      { path: layers.slice(1) },
+    ),
     rule(
       'tsyringe',
       'In the kernel, only src/container knows tsyringe.',

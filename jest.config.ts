@@ -34,24 +34,6 @@ export default {
       testMatch: ['<rootDir>/test/container/*.test.ts'],
       moduleNameMapper: { '^tsyringe(/.*)?$': 'tsyringe-4.8$1', ...shared.moduleNameMapper },
     },
-    // What bundlers get has its internal names shortened, so the kernel and each user of its seams are tested on that too.
-    {
-      ...shared,
-      displayName: 'bundler-build',
-      globalSetup: '<rootDir>/test/support/bundler-build.mjs',
-      testMatch: [
-        '<rootDir>/test/{kernel,control,container,model,react}/*.test.ts?(x)',
-        '<rootDir>/test/flows/{correlate,run-in-scope,unit-of-work,validate}.test.ts',
-        '<rootDir>/test/{remote/links,observe/testing,inspector/trace,inspector/recording,durable/transactions}.test.ts',
-      ],
-      moduleNameMapper: {
-        '^tsyringe-event-aggregator$': '<rootDir>/build/bundler-build/index.js',
-        '^tsyringe-event-aggregator/([a-z]+)$': '<rootDir>/build/bundler-build/$1/index.js',
-        '/page/(mount|served-script)\\.js$': '<rootDir>/test/support/page-bundles.ts',
-        '^(?:\\.\\./)+src/(.*)$': '<rootDir>/build/bundler-build/$1',
-        '^(\\.{1,2}/.*)\\.js$': '$1',
-      },
-    },
     // The rest need the network or Chromium, so each has a script of its own.
     {
       ...shared,

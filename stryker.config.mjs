@@ -4,7 +4,10 @@ export default {
   plugins: ['./scripts/mutation-runner.mjs'],
   testRunner: 'in-thread',
   buildCommand: 'node scripts/mutation/compile.mjs',
-  mutate: ['src/event-aggregator.ts', 'src/{messages,subscriptions,delivery,container}/**/*.ts'],
+  mutate: [
+    'src/event-aggregator.ts',
+    'src/{container,features,options,delivery,scopes,subscriptions,decorators,messages,util}/**/*.ts',
+  ],
   ignorePatterns: ['bench', 'build', 'dist', 'docs', 'examples', '.cache', 'test/**/fixtures'],
   coverageAnalysis: 'perTest',
   // More than two cores can keep busy, since a test that hangs is idle.

@@ -1,10 +1,12 @@
-// `correlate` beside the two calls of Node that it needs.
+// Keyed calls beside a Map of p-queue queues, and `correlate` beside the two calls of Node that it needs.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { execFileSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { createRequire } from 'node:module';
+import { setImmediate as nextTask } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { now } from './lib/sampling.mjs';
+import PQueue from 'p-queue';
+import { liveHeap, now } from './lib/sampling.mjs';
 
 const require = createRequire(new URL('../package.json', import.meta.url));
 const { EventAggregator } = require('tsyringe-event-aggregator');
@@ -13,7 +15,50 @@ const quick = process.argv.includes('--quick');
 const [scale, rounds, samples] = quick ? [0.01, 1, 1] : [1, 3, 5];
 const CALLS = 200_000 * scale;
 
-class Posted {}
+class Posted {
+  constructor(key, n) {
+    this.key = key;
+    this.n = n;
+  }
+}
+
+function keyedBus(handler) {
+  const bus = new EventAggregator({ queueLimit: CALLS });
+  bus.subscribe(Posted, handler, { key: ({ key }) => key });
+  return (event) => bus.publish(event);
+}
+
+function keyedQueues(handler) {
+  const queues = new Map();
+  return (event) => {
+    const { key } = event;
+    let queue = queues.get(key);
+    if (!queue) queues.set(key, (queue = new PQueue({ concurrency: 1 }).on('idle', () => queues.delete(key))));
+    void queue.add(() => handler(event));
+  };
+}
+
+/** Sends two calls for each of `keys` new keys at once, so that half of them wait, and repeats that up to `CALLS`. */
+function keyed(open, keys) {
+  const steps = new Uint8Array(keys);
+  let [first, left, finish] = [0, 0];
+  const send = open(async ({ key, n }) => {
+    if (steps[key - first]++ !== 2 * n) throw new Error(`The calls of key ${key} overlap, or are out of order.`);
+    await undefined;
+    steps[key - first]++;
+    if (--left === 0) finish();
+  });
+  return async () => {
+    for (let sent = 0; sent < CALLS; sent += 2 * keys, first += keys) {
+      steps.fill(0);
+      left = 2 * keys;
+      const finished = new Promise((resolve) => (finish = resolve));
+      for (let n = 0; n < 2; n++) for (let key = 0; key < keys; key++) send(new Posted(first + key, n));
+      await finished;
+      await nextTask();
+    }
+  };
+}
 
 function correlatedBus(hear) {
   const bus = new EventAggregator();
@@ -42,12 +87,16 @@ function identified(open) {
   const send = open((id) => (length += id.length));
   return () => {
     length = 0;
-    for (let n = 0; n < CALLS; n++) send(new Posted());
+    for (let n = 0; n < CALLS; n++) send(new Posted(0, n));
     if (length !== 36 * CALLS) throw new Error('A call had no id.');
   };
 }
 
 const cells = {
+  few: () => keyed(keyedBus, 10_000 * scale),
+  many: () => keyed(keyedBus, 100_000 * scale),
+  fewQueues: () => keyed(keyedQueues, 10_000 * scale),
+  manyQueues: () => keyed(keyedQueues, 100_000 * scale),
   correlate: () => identified(correlatedBus),
   storage: () => identified(bareStorage),
   alone: () => identified(busAlone),
@@ -55,17 +104,21 @@ const cells = {
 
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
-/** The nanoseconds of one call. */
-function measure(cell) {
+/** The nanoseconds of one call, and the bytes that stay for each key. */
+async function measure(cell) {
   const work = cells[cell]();
-  work();
+  const before = await liveHeap();
+  await work();
   const times = [];
   for (let sample = 0; sample < samples; sample++) {
     const start = now();
-    work();
+    await work();
     times.push((now() - start) / CALLS);
   }
-  return { ns: median(times) };
+  const bytes = ((await liveHeap()) - before) / (((samples + 1) * CALLS) / 2);
+  // Using the bus once more keeps it from being collected before the heap is read.
+  await work();
+  return { ns: median(times), bytes };
 }
 
 function report() {
@@ -86,11 +139,16 @@ function report() {
     return `| ${title} | ${measured} | ≤ ${atMost}× | ${verdict(median(ratios) <= atMost)} |`;
   }
 
+  const bytes = median(results.map(({ many }) => many.bytes));
   console.log(
     [
       '### Flows (time for each call, as a ratio)\n',
       '| Work | Measured | Time | Target | Result |',
       '| --- | --- | --- | --- | --- |',
+      row('100,000 keys, against 10,000', ({ many }) => many.ns, 'few', 1.5),
+      row('10,000 keys, against a `Map` of p-queue queues', ({ few }) => few.ns, 'fewQueues', 0.5),
+      row('100,000 keys, against a `Map` of p-queue queues', ({ many }) => many.ns, 'manyQueues', 0.5),
+      `| Memory left for each idle key | ${bytes.toFixed(2)} bytes | | < 1 byte | ${verdict(bytes < 1)} |`,
       row(
         'A whole `publish` with `correlate`, against `run` and `randomUUID`',
         ({ correlate }) => correlate.ns,
@@ -108,5 +166,5 @@ function report() {
   );
 }
 
-if (process.argv.includes('--cell')) console.log(JSON.stringify(measure(process.argv.at(-1))));
+if (process.argv.includes('--cell')) console.log(JSON.stringify(await measure(process.argv.at(-1))));
 else report();

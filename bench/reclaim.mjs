@@ -1,21 +1,22 @@
-// What traffic does to the heap of a program whose owners come and go, and what the cure costs.
+// What traffic does to the heap of a program whose owners come and go, and what the cure and the warning cost.
 // Each run is a process of its own, and never forces a collection itself. docs/lifetime.md gives the method.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { createRequire } from 'node:module';
-import { setTimeout as delay } from 'node:timers/promises';
+import { setImmediate as nextTask, setTimeout as delay } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { getHeapStatistics } from 'node:v8';
 import vm from 'node:vm';
 
 const require = createRequire(new URL('../package.json', import.meta.url));
-const { EventAggregator } = require('tsyringe-event-aggregator');
+const { EventAggregator, LeakSuspected } = require('tsyringe-event-aggregator');
 const { reclaim } = require('tsyringe-event-aggregator/node');
 
 const { quick, run } = parseArgs({ options: { quick: { type: 'boolean' }, run: { type: 'string' } } }).values;
-const seconds = quick ? 1.5 : 25;
+const [seconds, rounds] = quick ? [1.5, 1] : [25, 7];
 const [PUBLISHES_PER_S, OWNERS_PER_S, OPEN_OWNERS, OWNER_BYTES] = [1000, 300, 20, 100_000];
+const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 class Tick {}
 
@@ -39,6 +40,7 @@ async function churn({ traffic, pauseBudget }) {
   globalThis.liveHeap = Array.from({ length: 600_000 }, (_, id) => ({ id, name: `row ${id}`, tags: [] }));
   const pauses = timePauses();
   const bus = new EventAggregator();
+  bus.subscribe(LeakSuspected, () => {});
   if (pauseBudget) reclaim(bus, { pauseBudget });
 
   const open = [];
@@ -59,8 +61,24 @@ async function churn({ traffic, pauseBudget }) {
   return { peak, made, hearing: heard - open.length, pauses, wallMs: performance.now() - start };
 }
 
-function inNewProcess(settings) {
-  const flags = ['--run', JSON.stringify(settings), ...(quick ? ['--quick'] : [])];
+/** The nanoseconds of a publish to so many weak owners, in bursts of so many to a task. */
+async function publishTime({ leakThreshold, owners, burst }) {
+  const bus = new EventAggregator(leakThreshold ? { leakThreshold: Number(leakThreshold) } : {});
+  let heard = 0;
+  globalThis.owners = Array.from({ length: owners }, () => ({}));
+  for (const owner of globalThis.owners) bus.subscribe(Tick, () => heard++, { owner });
+  const samples = [];
+  for (const end = performance.now() + (quick ? 50 : 600); performance.now() < end; await nextTask()) {
+    const start = performance.now();
+    for (let sent = 0; sent < burst; sent++) bus.publish(new Tick());
+    samples.push(((performance.now() - start) * 1e6) / burst);
+  }
+  assert.equal(heard, samples.length * burst * owners);
+  return median(samples);
+}
+
+function inNewProcess(work, settings) {
+  const flags = ['--run', JSON.stringify([work.name, settings]), ...(quick ? ['--quick'] : [])];
   return JSON.parse(execFileSync(process.execPath, [fileURLToPath(import.meta.url), ...flags]));
 }
 
@@ -77,7 +95,7 @@ function printChurn() {
     ['The same, with `reclaim`', { traffic: true, pauseBudget: 0.01 }],
     ['The same, with `pauseBudget: 0.05`', { traffic: true, pauseBudget: 0.05 }],
   ]) {
-    const { peak, made, hearing, pauses, wallMs } = inNewProcess(settings);
+    const { peak, made, hearing, pauses, wallMs } = inNewProcess(churn, settings);
     assert.equal(pauses.length > 0, 'pauseBudget' in settings, `${name} forced ${pauses.length} collections.`);
     quiet ??= peak;
     const share = (list) => `${((100 * list.reduce((sum, ms) => sum + ms, 0)) / wallMs).toFixed(2)}%`;
@@ -88,8 +106,31 @@ function printChurn() {
   }
 }
 
+function printWarningCost() {
+  console.log('\n### A publish to weak owners, with the pile-up warning on and off\n');
+  console.log('| Owners | Publishes in a task | On | Off | Ratio |\n|--:|--:|--:|--:|--:|');
+  const spread = (times) =>
+    `${median(times).toFixed(0)} ns (${Math.min(...times).toFixed(0)} to ${Math.max(...times).toFixed(0)})`;
+  for (const [owners, burst] of [
+    [5, 1],
+    [5, 1000],
+    [2000, 10],
+  ]) {
+    const [on, off] = [[], []];
+    for (let round = 0; round < rounds; round++) {
+      on.push(inNewProcess(publishTime, { owners, burst }));
+      off.push(inNewProcess(publishTime, { owners, burst, leakThreshold: 'Infinity' }));
+    }
+    console.log(
+      `| ${owners} | ${burst} | ${spread(on)} | ${spread(off)} | ${(median(on) / median(off)).toFixed(2)}× |`,
+    );
+  }
+}
+
 if (run) {
-  console.log(JSON.stringify(await churn(JSON.parse(run))));
+  const [work, settings] = JSON.parse(run);
+  console.log(JSON.stringify(await { churn, publishTime }[work](settings)));
 } else {
   printChurn();
+  printWarningCost();
 }

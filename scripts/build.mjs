@@ -9,7 +9,6 @@ rmSync('dist', { recursive: true, force: true });
 for (const project of ['tsconfig.build.json', 'tsconfig.esm.json']) {
   execFileSync(process.execPath, [tsc, '-p', project], { stdio: 'inherit' });
 }
-await import('./shorten-names.mjs');
 // A bundler reads the nearest package.json. It may then leave out every file that is not used, but for the polyfill.
 const forBundlers = { type: 'module', sideEffects: ['./util/reflect.js'] };
 writeFileSync('dist/esm/package.json', `${JSON.stringify(forBundlers)}\n`);

@@ -1,56 +1,56 @@
 import './util/reflect.js';
-import { abortWithScope } from './delivery/context.js';
-import { use } from './delivery/middleware.js';
-import { clearRetained, retainedFor } from './delivery/retained.js';
-import { Scope } from './delivery/scope.js';
-import { subscribe } from './delivery/subscribe.js';
-import { suspend } from './delivery/suspend.js';
-import { collect } from './delivery/verbs/collect.js';
-import { dispose } from './delivery/verbs/dispose.js';
-import { drain } from './delivery/verbs/drain.js';
-import { enqueue } from './delivery/verbs/enqueue.js';
-import { inspect } from './delivery/verbs/inspect.js';
-import { publishAsync } from './delivery/verbs/publish-async.js';
-import { publishPlain } from './delivery/verbs/publish-plain.js';
-import { publish } from './delivery/verbs/publish.js';
-import { request, requestSync } from './delivery/verbs/request.js';
-import { stream } from './delivery/verbs/stream.js';
-import { waitFor } from './delivery/verbs/wait-for.js';
-import { whileSubscribed } from './delivery/verbs/while-subscribed.js';
-import { type Accepted, checkClass, checkFunction, checkMessage, isObject, refuse } from './messages/check-messages.js';
+import type { Handler, Options } from './decorators/declaration.js';
+import { declarationsOf } from './decorators/decorations.js';
+import type { HandlerOf, ListenerOf, MessageOf, NotCommands, NotInferred, Subscribable } from './decorators/types.js';
+import { ORIGIN, running } from './delivery/call.js';
+import { checkSend } from './delivery/cascade.js';
+import { deliverNow } from './delivery/dispatch.js';
+import { abortWithScope } from './delivery/signals.js';
+import { attach } from './features/attach.js';
+import { dispose } from './features/dispose.js';
+import { drain } from './features/drain.js';
+import { inspect } from './features/inspect.js';
+import { use } from './features/middleware.js';
+import { matching, ownedBy, unregister } from './features/owned.js';
+import { clearRetained, retainedFor } from './features/retained.js';
+import { type AwaitedAct, sendAwaited, senderOf } from './features/send.js';
+import { stream } from './features/stream.js';
+import { subscribe } from './features/subscribe.js';
+import { suspend } from './features/suspend.js';
+import { ask, enqueue, fanOut, publish, requestSync } from './features/verbs.js';
+import { waitFor } from './features/wait-for.js';
+import { whileSubscribed } from './features/while-subscribed.js';
+import { type Accepted, checkClass, checkFunction, checkHandler, checkMessage } from './messages/check-messages.js';
 import * as rules from './messages/check-options.js';
-import { checkOptions } from './messages/check-options.js';
+import { channel, checkOptions, flag, isPlainEnvelope, signal } from './messages/check-options.js';
+import type { DeliverMiddleware, Send, Verb } from './messages/context.js';
 import {
-  type Channel,
-  type Command,
-  type EventMessage,
-  keyOf,
-  type MessageClass,
-  prototypeOf,
-  type Survey,
-} from './messages/kinds.js';
+  HANDLE,
+  type HandleOptions,
+  LISTEN,
+  type ListenOptions,
+  STREAM,
+  type StreamOptions,
+  SUBSCRIBE,
+  type SubscribeOptions,
+} from './messages/handler-options.js';
+import type { Channel, Command, EventMessage, MessageClass, Survey } from './messages/kinds.js';
+import type { Kind } from './messages/message-type.js';
 import type {
   AwaitOptions,
   BusOptions,
-  DeliverMiddleware,
   FanOutOptions,
-  HandleOptions,
-  ListenOptions,
   PublishOptions,
-  Send,
   SendOptions,
-  StreamOptions,
-  SubscribeOptions,
   SuspendOptions,
 } from './messages/options.js';
 import type { BusSnapshot, MessageStream, Subscription, SuspendHandle } from './messages/results.js';
-import { declarationsOf } from './subscriptions/declarations.js';
-import type { HandlerOf, ListenerOf, NotInferred, Subscribable } from './subscriptions/decorator-types.js';
-import type { Entry, Handler } from './subscriptions/entry.js';
-import { unlist } from './subscriptions/listing.js';
-import { entriesOf } from './subscriptions/owners.js';
-import { cachedRoute, isHeard, routeOf } from './subscriptions/routes.js';
+import { type Part, Scope } from './scopes/scope.js';
+import type { Matches } from './subscriptions/registry.js';
+import { routeOf } from './subscriptions/routes.js';
 import { subscriptionOf } from './subscriptions/subscription.js';
+import { COPY, isForeign, THIS_COPY, twoCopies } from './util/copies.js';
+import { hide, isObject, refuse } from './util/values.js';
 
 /** Wraps sends and handler calls. Return what `next` returns; not calling it stops the send or the call. */
 export interface Middleware extends DeliverMiddleware {
@@ -70,67 +70,71 @@ export type Sender = Pick<
   'publish' | 'publishAsync' | 'enqueue' | 'request' | 'requestSync' | 'collect'
 >;
 
+const SCOPE = Symbol('scope');
+
 /** The message bus. Inject the one that `registerEventAggregator` registered, or make one without a container. */
 export class EventAggregator {
-  // Not `#private`, which would fail behind the proxies of `delay()` and of UI frameworks.
+  // A function, since the proxies of `delay()` and of UI frameworks break a `#private` field, and wrap any other.
   /** @internal */
-  declare readonly scope: Scope;
+  declare readonly [SCOPE]: () => Scope;
 
   constructor(options?: BusOptions);
   /** @internal */
-  constructor(options: BusOptions | undefined, parent: EventAggregator | undefined);
-  constructor(options?: BusOptions, parent?: EventAggregator) {
+  constructor(options: BusOptions | undefined, parent: Scope | undefined);
+  constructor(options?: BusOptions, parent?: Scope) {
     checkOptions(parent ? 'createScope()' : 'new EventAggregator()', options, rules.BUS);
-    parent?.scope.assertOpen('open a scope');
-    Object.defineProperty(this, 'scope', { value: new Scope(this, parent?.scope), configurable: true });
-    this.scope.configure(options);
+    parent?.assertOpen('open a scope');
+    const scope = new Scope(this, parent);
+    hide(this, SCOPE, () => scope);
+    scope.configure(options);
+  }
+
+  /** @internal */
+  get [COPY](): symbol {
+    return THIS_COPY;
   }
 
   /** Aborts when this bus or scope is disposed. */
   get signal(): AbortSignal {
-    return (this.scope.signal ??= abortWithScope(this.scope, new AbortController()));
+    return scopeOf(this, 'signal').part(signalOf);
   }
 
   /** Opens a scope without a container of its own. It takes listed classes from the nearest that has one. */
   createScope(options?: BusOptions): EventAggregator {
-    const bus = new EventAggregator(options, this);
-    bus.scope.host = this.scope.host;
-    return bus;
+    return new EventAggregator(options, scopeOf(this, 'createScope()'));
   }
 
   /** Calls every subscriber of the event before it returns. Their failures are reported as `HandlerFailed`. */
   publish(event: EventMessage, options?: PublishOptions): void {
-    if (options === undefined && typeof event === 'object' && event !== null && publishPlain(this.scope, event)) return;
-    const scope = checkSend(this.scope, 'publish()', event, 'event', options, rules.PUBLISH);
-    publish(scope, event, options);
+    const scope = scopeOf(this, 'publish()');
+    const type = checkMessage('publish()', event, 'event');
+    if (scope.settings.wrapsSends || (options !== undefined && (!isPlainEnvelope(options) || ORIGIN in options))) {
+      checkOptions('publish()', options, rules.PUBLISH);
+      return publish(senderOf(scope), event, options);
+    }
+    checkSend(scope, event, running.call);
+    deliverNow(scope, routeOf(scope, type, options?.channel), event, options?.id, options?.channel);
   }
 
   /** Awaits the event's subscribers, one at a time. It runs them all, then rejects with a `PublishError` if any failed. */
   publishAsync(event: EventMessage, options?: PublishOptions & AwaitOptions & FanOutOptions): Promise<void> {
-    return rejecting(() => {
-      const scope = checkSend(this.scope, 'publishAsync()', event, 'event', options, rules.PUBLISH_ASYNC);
-      return publishAsync(scope, event, options);
-    });
+    return awaited(this, 'publishAsync', 'publishAsync()', event, 'event', options, rules.PUBLISH_ASYNC, fanOut);
   }
 
   /** Queues the event and returns. One is delivered at a time, its subscribers awaited: by `priority`, then first in. */
   enqueue(event: EventMessage, options?: PublishOptions & { priority?: number }): void {
-    const scope = checkSend(this.scope, 'enqueue()', event, 'event', options, rules.ENQUEUE);
-    enqueue(this.scope, scope, event, options);
+    enqueue(checked(this, 'enqueue()', event, 'event', options, rules.ENQUEUE), event, options);
   }
 
   /** Sends a command to its one handler. Resolves with the reply, or rejects with the handler's own error. */
   request<R>(command: Command<R>, options?: SendOptions & AwaitOptions): Promise<R> {
-    return rejecting(() => {
-      const scope = checkSend(this.scope, 'request()', command, 'command', options, rules.REQUEST);
-      return request(scope, command, options);
-    });
+    return awaited(this, 'request', 'request()', command, 'command', options, rules.REQUEST, ask);
   }
 
   /** Sends a command whose handler replies at once. Throws a `TypeError` if it does not. */
   requestSync<R>(command: Command<R>, options?: SendOptions): R {
-    const scope = checkSend(this.scope, 'requestSync()', command, 'command', options, rules.SEND);
-    return requestSync(scope, command, options) as R;
+    const scope = checked(this, 'requestSync()', command, 'command', options, rules.SEND);
+    return requestSync(senderOf(scope), command, options) as R;
   }
 
   /** Gives the replies to a survey in handler order, without `undefined` ones. It stops after one that meets `until`. */
@@ -138,37 +142,28 @@ export class EventAggregator {
     survey: Survey<R>,
     options?: SendOptions & AwaitOptions & FanOutOptions & { until?(reply: R): boolean },
   ): Promise<R[]> {
-    return rejecting(() => {
-      const scope = checkSend(this.scope, 'collect()', survey, 'survey', options, rules.COLLECT);
-      return collect(scope, survey, options);
-    });
+    return awaited(this, 'collect', 'collect()', survey, 'survey', options, rules.COLLECT, fanOut);
   }
 
   /**
-   * Subscribes a function to an event or a survey, and to its subclasses. With an `owner` it lasts as long as that
-   * does, which is held weakly; without one, until it is unsubscribed.
+   * Subscribes a function to an event or a survey and its subclasses, or to a list of them. With an `owner` it lasts as
+   * long as that does, which is held weakly; without one, until it is unsubscribed.
    */
-  subscribe<T extends object, O extends object = object>(
-    type: Subscribable<T>,
-    handler: ListenerOf<T>,
-    options?: SubscribeOptions<NotInferred<T>> & { owner?: O } & ThisType<O>,
+  subscribe<T extends object = never, const L extends readonly MessageClass[] = never, O extends object = object>(
+    type: Subscribable<T> | (readonly [...L] & NotCommands<L>),
+    handler: ListenerOf<T | NotInferred<MessageOf<L>>>,
+    options?: SubscribeOptions<NotInferred<T | MessageOf<L>>> & { owner?: O } & ThisType<O>,
   ): Subscription {
-    checkClass('subscribe()', type, 'listener');
-    checkFunction('subscribe()', handler);
-    checkOptions('subscribe()', options, rules.SUBSCRIBE_OWNED);
-    return subscribeFunction(this.scope, type, handler as Handler, options);
+    return subscribeFunction(this, 'subscribe()', type, 'listener', handler as Handler, options, SUBSCRIBE_OWNED);
   }
 
   /** Makes a function the one handler of a command. Throws a `DuplicateHandlerError` if it has one. */
-  handle<T extends Command<unknown>>(
+  handle<T extends Command<unknown>, O extends object = object>(
     type: MessageClass<T>,
     handler: HandlerOf<T>,
-    options?: HandleOptions & { owner?: object },
+    options?: HandleOptions<NotInferred<T>> & { owner?: O } & ThisType<O>,
   ): Subscription {
-    checkClass('handle()', type, 'command');
-    checkFunction('handle()', handler);
-    checkOptions('handle()', options, rules.HANDLE_OWNED);
-    return subscribeFunction(this.scope, type, handler as Handler, options);
+    return subscribeFunction(this, 'handle()', type, 'command', handler as Handler, options, HANDLE_OWNED);
   }
 
   /** Subscribes the decorated methods of an object that no container built, or the static ones of a class. */
@@ -183,23 +178,27 @@ export class EventAggregator {
       optional?: boolean;
     },
   ): Subscription {
+    const scope = scopeOf(this, 'register()');
     const declarations = isObject(owner) ? declarationsOf(owner) : [];
     if (!declarations.length && !(isObject(owner) && options?.optional)) {
       refuse('register()', owner, 'an instance with @Subscribe or @Handle methods, or a class with static ones');
     }
-    checkOptions('register()', options, rules.REGISTER);
-    return subscriptionOf(subscribe(this.scope, owner, declarations, options));
+    checkOptions('register()', options, { keepAlive: flag, signal, channel, optional: flag });
+    return subscriptionOf(subscribe(scope, owner, declarations, options));
   }
 
-  /** Ends an owner's subscriptions, or those to one class. Given a listed class, it takes that off the list. */
-  unregister(owner: object, type?: MessageClass): void {
-    for (const entry of ownedBy(this.scope, 'unregister()', owner, type)) entry.end();
-    unlist(this.scope, owner, type && keyOf(type));
+  /**
+   * Ends an owner's subscriptions, or those to one class or on one channel. Given a listed class, it takes that off the
+   * list, and ends what its instance owns.
+   */
+  unregister(owner: object, type?: MessageClass, options?: { channel?: Channel }): void {
+    checkOptions('unregister()', options, { channel });
+    unregister(scopeOf(this, 'unregister()'), owner, checkOwned('unregister()', owner, type, options?.channel));
   }
 
   /** Whether an owner or a listed class has a subscription, to this class if one is given. */
   isRegistered(owner: object, type?: MessageClass): boolean {
-    return ownedBy(this.scope, 'isRegistered()', owner, type).length > 0;
+    return ownedBy(scopeOf(this, 'isRegistered()'), owner, checkOwned('isRegistered()', owner, type)).length > 0;
   }
 
   /**
@@ -207,87 +206,102 @@ export class EventAggregator {
    * of the owner in `except`.
    */
   hasSubscribers(type: MessageClass, options?: { channel?: Channel; except?: object }): boolean {
-    checkClass('hasSubscribers()', type);
-    checkOptions('hasSubscribers()', options, rules.HAS_SUBSCRIBERS);
-    return isHeard(routeOf(this.scope, keyOf(type), options?.channel), options?.except);
+    const scope = scopeOf(this, 'hasSubscribers()');
+    const wanted = checkClass('hasSubscribers()', type);
+    checkOptions('hasSubscribers()', options, HAS_SUBSCRIBERS);
+    return routeOf(scope, wanted, options?.channel).isHeard(options?.except);
   }
 
   /** Resolves with the next event of this class that passes the filter. */
   waitFor<T extends object>(type: Subscribable<T>, options?: ListenOptions<NotInferred<T>> & AwaitOptions): Promise<T> {
     return rejecting(() => {
-      checkClass('waitFor()', type, 'listener');
-      checkOptions('waitFor()', options, rules.WAIT_FOR);
-      return waitFor(this.scope, keyOf(type), options);
+      const wanted = checkClass('waitFor()', type, 'listener');
+      checkOptions('waitFor()', options, { ...LISTEN, ...rules.AWAIT });
+      return waitFor(scopeOf(this, 'waitFor()'), wanted, options);
     });
   }
 
   /** The events of this class, for `for await` or RxJS's `from()`. It subscribes when it is iterated or observed. */
   stream<T extends object>(type: Subscribable<T>, options?: StreamOptions<NotInferred<T>>): MessageStream<T> {
-    checkClass('stream()', type, 'listener');
-    checkOptions('stream()', options, rules.STREAM);
-    this.scope.assertOpen('call stream()');
-    return stream(this.scope, keyOf(type), options) as MessageStream<T>;
+    const wanted = checkClass('stream()', type, 'listener');
+    checkOptions('stream()', options, STREAM);
+    return stream(openScopeOf(this, 'stream()'), wanted, options) as MessageStream<T>;
   }
 
   /** Calls `start` when the class gets its first subscriber, and what `start` returned when it loses its last. */
-  whileSubscribed(type: MessageClass, start: () => () => void): Subscription {
-    checkClass('whileSubscribed()', type);
+  whileSubscribed(type: MessageClass, start: () => () => void, options?: { signal?: AbortSignal }): Subscription {
+    const wanted = checkClass('whileSubscribed()', type);
     checkFunction('whileSubscribed()', start);
-    this.scope.assertOpen('call whileSubscribed()');
-    return whileSubscribed(this.scope, type, start);
+    checkOptions('whileSubscribed()', options, { signal });
+    const scope = openScopeOf(this, 'whileSubscribed()');
+    return attach(scope, options?.signal, 'closed', () => whileSubscribed(scope, type, wanted, start));
   }
 
   /** The newest retained event of this class or a subclass. */
   retained<T extends object>(type: MessageClass<T>, options?: { channel?: Channel }): T | undefined {
-    checkClass('retained()', type, 'event');
-    checkOptions('retained()', options, rules.CHANNEL);
-    return retainedFor(this.scope, keyOf(type), options?.channel).at(-1)?.message as T | undefined;
+    const wanted = checkClass('retained()', type, 'event');
+    checkOptions('retained()', options, { channel });
+    return retainedFor(scopeOf(this, 'retained()'), wanted, options?.channel).at(-1)?.message as T | undefined;
   }
 
   /** Forgets the retained events of this class and its subclasses, or all of them. */
   clearRetained(type?: MessageClass): void {
-    if (type !== undefined) checkClass('clearRetained()', type, 'event');
-    clearRetained(this.scope, type && keyOf(type));
+    clearRetained(
+      scopeOf(this, 'clearRetained()'),
+      type === undefined ? type : checkClass('clearRetained()', type, 'event'),
+    );
   }
 
   /** Holds what is sent with `publish` and `enqueue` until `resume()` or `discard()`. */
   suspend(options?: SuspendOptions): SuspendHandle {
     checkOptions('suspend()', options, rules.SUSPEND);
-    options?.only?.forEach((type) => checkClass('suspend()', type, 'event'));
-    this.scope.assertOpen('call suspend()');
-    return suspend(this.scope, options);
+    const types = options?.only?.map((type) => checkClass('suspend()', type, 'event'));
+    return suspend(openScopeOf(this, 'suspend()'), types, options?.drop);
   }
 
   /** Adds middleware, inside any that is there. */
-  use(middleware: Middleware): Subscription {
-    const hooks = (['send', 'deliver'] as const)
-      .map((hook) => typeof middleware?.[hook])
-      .filter((hook) => hook !== 'undefined');
-    if (!hooks.length || hooks.some((hook) => hook !== 'function')) {
-      refuse('use()', middleware, 'an object with a send or a deliver function');
-    }
-    this.scope.assertOpen('call use()');
-    return use(this.scope, middleware);
+  use(middleware: Middleware, options?: { signal?: AbortSignal }): Subscription {
+    checkOptions('use()', options, { signal });
+    return use(openScopeOf(this, 'use()'), middleware, 0, options?.signal);
   }
 
   /** Resolves when no handler is running, queued or scheduled. A handler that awaits it waits for itself. */
   drain(options?: AwaitOptions): Promise<void> {
     return rejecting(() => {
       checkOptions('drain()', options, rules.AWAIT);
-      return drain(this.scope, options);
+      return drain(scopeOf(this, 'drain()'), options);
     });
   }
 
   /** Who is subscribed and what is pending, as plain JSON. */
   inspect(): BusSnapshot {
-    return inspect(this.scope);
+    return inspect(scopeOf(this, 'inspect()'));
   }
 
   /** Ends everything on this bus and in the scopes below it, at once. To let work finish, await `drain()` first. */
   dispose(): void {
-    dispose(this.scope, 'disposed');
+    dispose(scopeOf(this, 'dispose()'), 'disposed');
   }
 }
+
+/** @internal */
+export function scopeOf(bus: EventAggregator, caller: string): Scope {
+  const get = bus?.[SCOPE];
+  return get === undefined ? notABus(bus, caller) : get();
+}
+
+function notABus(bus: EventAggregator | undefined, caller: string): never {
+  if (isForeign(bus?.[COPY])) throw twoCopies(`The bus of ${caller}`);
+  throw new TypeError(`${caller} has no EventAggregator: pass a real bus, and call a method on it, or bind it first.`);
+}
+
+function openScopeOf(bus: EventAggregator, caller: string): Scope {
+  const scope = scopeOf(bus, caller);
+  scope.assertOpen(`call ${caller}`);
+  return scope;
+}
+
+const signalOf: Part<AbortSignal> = (scope) => abortWithScope(scope, new AbortController());
 
 /** A method that returns a promise never throws. Not an `async` function, which would add promises and microtasks. */
 function rejecting<T>(action: () => Promise<unknown>): Promise<T> {
@@ -298,42 +312,67 @@ function rejecting<T>(action: () => Promise<unknown>): Promise<T> {
   }
 }
 
-/** Gives the scope whose send it is. */
-function checkSend(
-  scope: Scope,
+function checked(
+  bus: EventAggregator,
   caller: string,
   message: object,
-  kind: Accepted,
+  kind: Kind,
   options: unknown,
   known: rules.Rules,
 ): Scope {
-  const route = typeof message === 'object' && message !== null ? cachedRoute(scope, prototypeOf(message)!) : undefined;
-  if (route?.kind !== kind) checkMessage(caller, message, kind);
-  checkOptions(caller, options, known);
-  return scope.root.redirect?.(scope) ?? scope;
+  const scope = scopeOf(bus, caller);
+  checkMessage(caller, message, kind);
+  if (options !== undefined) checkOptions(caller, options, known);
+  return scope;
 }
 
-const NO_OPTIONS: SubscribeOptions = {};
+function awaited<T, O extends SendOptions & AwaitOptions>(
+  bus: EventAggregator,
+  verb: Verb,
+  caller: string,
+  message: object,
+  kind: Kind,
+  options: O | undefined,
+  known: rules.Rules,
+  act: AwaitedAct<O>,
+): Promise<T> {
+  try {
+    return sendAwaited(
+      senderOf(checked(bus, caller, message, kind, options, known)),
+      verb,
+      message,
+      options,
+      act,
+    ) as Promise<T>;
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}
+
+const HAS_SUBSCRIBERS = { channel, except: rules.owner };
+const HANDLE_OWNED = { ...HANDLE, owner: rules.owner };
+const SUBSCRIBE_OWNED = { ...SUBSCRIBE, owner: rules.owner };
+const NO_OPTIONS: Options & { owner?: object } = {};
 
 function subscribeFunction(
-  scope: Scope,
-  type: MessageClass,
+  bus: EventAggregator,
+  caller: string,
+  classes: unknown,
+  accepted: Accepted,
   target: Handler,
-  given: (SubscribeOptions & { owner?: object }) | undefined,
+  given: (Options & { owner?: object }) | undefined,
+  known: rules.Rules,
 ): Subscription {
-  const { owner, ...rest } = given ?? {};
-  // Most subscriptions have no options, and can share the one object.
+  const types = checkHandler(caller, classes, accepted, given, known);
+  checkFunction(caller, target);
+  const { owner, name = target.name || 'anonymous', ...rest } = given ?? NO_OPTIONS;
+  // Most subscriptions have no other option, and can share the one object.
   const options = Reflect.ownKeys(rest).length ? rest : NO_OPTIONS;
-  const name = options.name ?? (target.name || 'anonymous');
-  return subscriptionOf(subscribe(scope, owner, [{ key: keyOf(type), name, target, options }]));
+  const declarations = types.map((type) => ({ type, name, target, options }));
+  return subscriptionOf(subscribe(scopeOf(bus, caller), owner, declarations));
 }
 
-/** An owner's subscriptions on the buses that this one shares messages with, above it and below. */
-function ownedBy(scope: Scope, caller: string, owner: object, type: MessageClass | undefined): Entry[] {
+function checkOwned(caller: string, owner: object, type: MessageClass | undefined, wanted?: Channel): Matches {
   if (!isObject(owner)) refuse(caller, owner, 'the object that subscribed, or a listed class');
-  if (type !== undefined) checkClass(caller, type);
-  const listed = scope.listings?.get(owner)?.flatMap(({ entries }) => [...entries.keys()]) ?? [];
-  return [...entriesOf(owner), ...listed].filter(
-    ({ bucket, registry }) => bucket && (!type || bucket.key === keyOf(type)) && scope.covers(registry as Scope),
-  );
+  return matching(type === undefined ? type : checkClass(caller, type), wanted);
 }

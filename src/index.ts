@@ -28,22 +28,21 @@ export {
   SubscriberCollected,
   Undelivered,
 } from './messages/notices.js';
+export type { DeliverMiddleware, MessageContext, Send, Verb } from './messages/context.js';
+export type {
+  HandleOptions,
+  ListenOptions,
+  ScheduledCall,
+  StreamOptions,
+  SubscribeOptions,
+} from './messages/handler-options.js';
 export type {
   AwaitOptions,
   BusOptions,
-  DeliverMiddleware,
   FanOutOptions,
-  HandleOptions,
-  ListenOptions,
-  MessageContext,
   PublishOptions,
-  ScheduledCall,
-  Send,
   SendOptions,
-  StreamOptions,
-  SubscribeOptions,
   SuspendOptions,
-  Verb,
 } from './messages/options.js';
 export type { BusSnapshot, MessageStream, Subscription, SuspendHandle } from './messages/results.js';
 export type {
@@ -52,8 +51,11 @@ export type {
   InferredHandleDecorator,
   InferredSubscribeDecorator,
   ListenerOf,
+  MessageOf,
   NotCommand,
+  NotCommands,
   NotInferred,
   Subscribable,
-} from './subscriptions/decorator-types.js';
-export { Handle, Subscribe } from './subscriptions/decorators.js';
+} from './decorators/types.js';
+export { Handle, Subscribe } from './decorators/decorators.js';
+export { retry } from './options/retry.js';

@@ -75,6 +75,15 @@ export default [
     ],
   },
   {
+    id: 'pile-up-warning',
+    title: '`publish` with the pile-up warning on',
+    verb: 'publish',
+    rows: rowsOf('unwatched', 'weak'),
+    columns: shapes,
+    // Two runs of one cell differ by about this much.
+    targets: [{ row: 'weak', against: 'unwatched', atMost: 1.05 }],
+  },
+  {
     id: 'publish-async',
     title: '`publishAsync` to async handlers',
     verb: 'publishAsync',

@@ -72,7 +72,7 @@ async function mediatr(verb) {
 }
 
 /** This package. `subscribe` is one of its ways to subscribe. */
-const product = (subscribe) => (verb) => {
+const product = (subscribe, busOptions) => (verb) => {
   const api = loadProduct();
   const commands = verb === 'request';
   const decorated = new Set();
@@ -85,7 +85,7 @@ const product = (subscribe) => (verb) => {
   return {
     Base: commands ? api.Command : undefined,
     start({ subscribers }) {
-      const bus = (started = api.registerEventAggregator(api.container));
+      const bus = (started = api.registerEventAggregator(api.container, busOptions));
       subscribe(subscribers, { ...api, bus, commands, decorate });
       return () =>
         ({
@@ -110,12 +110,15 @@ const listed = product((subscribers, { container, singleton, registerEventAggreg
   registerEventAggregator(container, { subscribers: subscribers.map(({ Class }) => Class) });
 });
 
-const weak = product((subscribers, { bus, decorate }) => {
+function registerOwners(subscribers, { bus, decorate }) {
   for (const subscriber of subscribers) {
     decorate(subscriber);
     bus.register(subscriber.owner);
   }
-});
+}
+
+const weak = product(registerOwners);
+const unwatched = product(registerOwners, { leakThreshold: Infinity });
 
 const owned = product((subscribers, { bus }) => {
   for (const { type, handler, owner } of subscribers) bus.subscribe(type, handler, { owner });
@@ -135,6 +138,7 @@ const contenders = {
   functions: { label: '**this bus**, functions', load: functions },
   listed: { label: '**this bus**, listed classes', load: listed },
   weak: { label: '**this bus**, weak owners', load: weak },
+  unwatched: { label: '**this bus**, weak owners with `leakThreshold: Infinity`', load: unwatched },
   owned: { label: '**this bus**, functions with a weak owner', load: owned },
 };
 

@@ -16,6 +16,7 @@ const GRACE_MS = 5000;
 export async function startServer(port: number): Promise<{ url: string; stop(): Promise<void> }> {
   const bus = registerEventAggregator(container, {
     subscribers: [Orders, Mail, Billing, SpendingLimit, Trail],
+    eager: true,
     // How long a request's handlers, such as its mail, may go on after the reply.
     disposeTimeoutMs: 30_000,
   });

@@ -21,8 +21,7 @@ export class Trail {
 
   constructor(@inject(USER) private readonly user: string) {}
 
-  @Subscribe(OrderPlaced, { priority: 1 })
-  @Subscribe(CardCharged, { priority: 1 })
+  @Subscribe([OrderPlaced, CardCharged], { priority: 1 })
   note(event: OrderPlaced | CardCharged): void {
     this.lines.push(`${this.user}: ${event.constructor.name} ${event.order.id}`);
   }

@@ -8,9 +8,6 @@ export const userOf = (request: FastifyRequest): string => request.headers['x-us
 /** The first send of a request gives its id to the whole flow. */
 const flowOf = (request: FastifyRequest): SendOptions => ({ id: request.id, metadata: { user: userOf(request) } });
 
-/** Each nested `publishAsync` wraps a veto once more. */
-const rootCauseOf = (error: unknown): unknown => (error instanceof PublishError ? rootCauseOf(error.cause) : error);
-
 const headers = {
   type: 'object',
   required: ['x-user'],
@@ -30,7 +27,7 @@ export function addRoutes(app: FastifyInstance, bus: Sender): void {
   );
 
   app.setErrorHandler((error, request, reply) => {
-    const cause = rootCauseOf(error) as Partial<FastifyError> | undefined;
+    const cause = (error instanceof PublishError ? error.rootCause : error) as Partial<FastifyError> | undefined;
     if (cause?.statusCode && cause.statusCode < 500) return reply.code(cause.statusCode).send({ error: cause.message });
     console.error(`Request ${request.id} failed:`, error);
     return reply.code(500).send({ error: 'The request failed.' });

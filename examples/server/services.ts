@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as delay } from 'node:timers/promises';
 import { singleton } from 'tsyringe';
-import { EventAggregator, Handle, type MessageContext, Subscribe } from 'tsyringe-event-aggregator';
+import { EventAggregator, Handle, type MessageContext, retry, Subscribe } from 'tsyringe-event-aggregator';
 import { afterCommit, unitOfWork } from 'tsyringe-event-aggregator/node';
 import { Database } from './database.js';
 import { CardCharged, ListOrders, type Order, OrderPlaced, PlaceOrder } from './messages.js';
@@ -45,8 +45,8 @@ export class Billing {
 
 @singleton()
 export class Mail {
-  /** A mail cannot be rolled back, so it waits for the commit. */
-  @Subscribe(OrderPlaced, { schedule: afterCommit })
+  /** A mail cannot be rolled back, so it waits for the commit. Each user's mails go out in order. */
+  @Subscribe(OrderPlaced, { schedule: afterCommit, key: ({ order }) => order.user, use: [retry()] })
   async confirm({ order }: OrderPlaced, { metadata, signal }: MessageContext): Promise<void> {
     await delay(50, undefined, { signal }); // Your mail service.
     console.log(`Request ${metadata.correlationId} of ${metadata.user}: mailed order ${order.id} to ${order.user}`);

@@ -52,7 +52,7 @@ export function restoreGlobals() {
  * module's state reaches the next. Without a mutant, the source counts its coverage.
  */
 export function createLoader(mutant) {
-  const modules = new Map();
+  let modules = new Map();
   let tests;
   let group;
 
@@ -74,6 +74,18 @@ export function createLoader(mutant) {
     advanceTimersByTime: (ms) => timers.advanceTimersByTime(ms),
     advanceTimersByTimeAsync: (ms) => timers.advanceTimersByTimeAsync(ms),
     getTimerCount: () => timers.getTimerCount(),
+    requireActual: (name) => requireFrom('.')(name),
+    // Tests use it only to share a package with an isolated copy, and packages are always shared here.
+    doMock() {},
+    isolateModules(action) {
+      const shared = modules;
+      modules = new Map();
+      try {
+        action();
+      } finally {
+        modules = shared;
+      }
+    },
   };
   const globals = {
     test,

@@ -1,27 +1,22 @@
-import { subscribe } from '../delivery/subscribe.js';
-import { isObject } from '../messages/check-messages.js';
-import { type MessageClass, prototypeOf } from '../messages/kinds.js';
-import { declarationsOf } from '../subscriptions/declarations.js';
-import type { Entry } from '../subscriptions/entry.js';
-import { entriesOf } from '../subscriptions/owners.js';
+import { declarationsOf } from '../decorators/decorations.js';
+import { watchOwner } from '../decorators/disposers.js';
+import { subscribe } from '../features/subscribe.js';
+import type { MessageClass } from '../messages/kinds.js';
+import { ownerOf } from '../subscriptions/owners.js';
+import { isObject, prototypeOf } from '../util/values.js';
+import { adoptionOf, isAdopted, own, setAdopted } from './adoption.js';
 import { builds } from './builds.js';
-import { homeFor, homesAbove } from './homes.js';
-import type { Container } from './internals.js';
-import type { ListedClass } from './listed-class.js';
-
-/** The subscriptions of what a container owns, where it shares the bus of another. */
-const owned = new WeakMap<Container, Set<Entry>>();
-
-/** What plain factories gave, and for which container. */
-const lent = new WeakMap<object, Container>();
+import { busesAbove, busFor } from './buses.js';
+import { type Container, type Registration, targetOf } from './internals.js';
+import { type ListedClass, listOf } from './listed-class.js';
 
 export function subscribes(value: unknown): value is object {
   return isObject(value) && declarationsOf(value).length > 0;
 }
 
 /** The listings of a class that a container can see. */
-export function listingsOf(container: Container, type: unknown): ListedClass[] {
-  return homesAbove(container).flatMap(({ bus }) => (bus.scope.listings?.get(type as object) ?? []) as ListedClass[]);
+export function listingsOf(container: Container, type: object): ListedClass[] {
+  return busesAbove(container).flatMap((each, at) => listOf(each).listingsOf(type, !at));
 }
 
 export function isListed(container: Container, type: MessageClass): boolean {
@@ -30,23 +25,47 @@ export function isListed(container: Container, type: MessageClass): boolean {
 }
 
 /** Subscribes an instance that `resolver` hands out and `owner` owns, unless that was done before. */
-export function adopt(instance: object, resolver: Container, owner: Container): void {
-  const home = homeFor(owner, resolver);
-  if (!home || home.seen.has(instance)) return;
-  const type = prototypeOf(instance)!.constructor as MessageClass;
-  if (isListed(resolver, type)) {
-    for (const listing of listingsOf(resolver, type)) listing.offer(instance);
+export function adopt(instance: object, resolver: Container, owner: Container, keeper?: Registration): void {
+  const home = busFor(owner, resolver);
+  if (!home) return;
+  const { scope } = home;
+  if (isAdopted(instance, scope)) {
+    // A proxy that a factory has put around it.
+    if (instance !== ownerOf(instance).first) ownerOf(instance).actAs(instance);
     return;
   }
-  subscribe(home.bus.scope, instance, declarationsOf(instance), undefined, (entries) => {
-    home.seen.add(instance);
+  const type = prototypeOf(instance)!.constructor as MessageClass;
+  // Its constructor may have subscribed it before it had all its properties.
+  watchOwner(instance);
+  if (isListed(resolver, type)) {
+    const listings = listingsOf(resolver, type);
+    for (const listing of listings) listing.offer(instance);
+    if (keeper?.provider.useClass && !ownerOf(instance).entries.length) warnIfSilent(resolver, listings, keeper);
+    resolver.listedBefore = undefined;
+    return;
+  }
+  subscribe(scope, instance, declarationsOf(instance), undefined, (entries) => {
+    setAdopted(instance, scope, true);
     if (owner !== home.container) own(owner, entries);
   });
 }
 
-/** Notes that a plain factory has this instance for `owner`, and may give it to another container too. */
-export function lend(instance: object, owner: Container): void {
-  lent.set(instance, owner);
+const warned = new WeakSet<object>();
+
+/** A second singleton of a listed class is what everybody injects, and it never hears. */
+function warnIfSilent(resolver: Container, listings: ListedClass[], { provider }: Registration): void {
+  const type = listings[0]?.type;
+  if (
+    !type ||
+    warned.has(type) ||
+    listings.some(({ token }) => targetOf(resolver, token).keeper?.provider === provider)
+  )
+    return;
+  warned.add(type);
+  console.warn(
+    `${type.name} is listed, and useClass builds another for a second token, which hears nothing: register that token ` +
+      `with { useToken: ${type.name} }.`,
+  );
 }
 
 /** A factory's result belongs to the container that asked, until a second one gets it too: then it is shared. */
@@ -56,30 +75,17 @@ export function adoptFromFactory(
   owner: Container,
   holder: () => Container,
 ): void {
-  const home = homeFor(owner, resolver);
-  const first = lent.get(instance);
-  if (home && !home.seen.has(instance)) {
-    lend(instance, owner);
-  } else if (home && first && first !== owner) {
-    lent.delete(instance);
+  const scope = busFor(owner, resolver)?.scope;
+  const adoption = adoptionOf(instance);
+  const first = adoption.lentTo;
+  if (scope && !isAdopted(instance, scope)) {
+    adoption.lentTo = owner;
+  } else if (scope && first && first !== owner) {
+    adoption.lentTo = undefined;
     owner = holder();
     if (first === owner) return;
-    for (const entry of entriesOf(instance)) if (entry.ref && entry.registry.root === home.bus.scope.root) entry.end();
-    home.seen.delete(instance);
+    for (const entry of ownerOf(instance).entries) if (entry.weak && scope.root.covers(entry.registry)) entry.end();
+    setAdopted(instance, scope, false);
   }
   adopt(instance, resolver, owner);
-}
-
-// A function of its own, so that the cleanups cannot see the instance.
-export function own(container: Container, entries: Iterable<Entry>): void {
-  const all = owned.get(container) ?? new Set();
-  owned.set(container, all);
-  for (const entry of entries) {
-    all.add(entry);
-    entry.onEnd(() => all.delete(entry));
-  }
-}
-
-export function endOwned(container: Container): void {
-  owned.get(container)?.forEach((entry) => entry.end());
 }

@@ -33,9 +33,11 @@ export const builds: Build[] = [];
 /** Each wraps the lazy building of listed classes. */
 export const buildWrappers = new Set<(build: () => void, perScope: boolean) => void>();
 
-export function wrapBuild(build: () => void, perScope: boolean): void {
-  for (const wrapper of buildWrappers) build = wrapper.bind(undefined, build, perScope);
-  build();
+export function stillBeingBuilt(type: MessageClass | undefined): Error {
+  return new Error(
+    `${type?.name ?? 'A singleton'} is needed for this message, but is still being built: send the message after ` +
+      'the constructor has returned, as with enqueue().',
+  );
 }
 
 export function during<T>(build: Build, action: () => T): T {

@@ -1,10 +1,11 @@
 // Instances that the bus does not subscribe by itself, for the package's other entry points.
 import type { DependencyContainer, InjectionToken } from 'tsyringe';
-import type { Scope } from '../delivery/scope.js';
-import type { Listing } from '../subscriptions/listing.js';
-import { entriesOf } from '../subscriptions/owners.js';
+import type { Scope } from '../scopes/scope.js';
+import type { Listing } from '../subscriptions/entry.js';
+import { findOwner } from '../subscriptions/owners.js';
 import { subscribes } from './adopt.js';
-import { type Build, currentBuild, type Detached, during, undelay, wrapBuild } from './builds.js';
+import { type Build, buildWrappers, currentBuild, type Detached, during, undelay } from './builds.js';
+import { buses } from './buses.js';
 import { type Container, isKeeping } from './internals.js';
 import type { ListedClass } from './listed-class.js';
 import { registerEventAggregator } from './register.js';
@@ -31,7 +32,7 @@ export function resolveDetached<T>(
       if (made.has(instance as object)) return true;
       // A factory may as well hand out what is shared, as that of a dependency often does.
       if (currentBuild(container) !== step || !subscribes(instance)) return false;
-      if (given.has(instance) || entriesOf(instance).length) return false;
+      if (given.has(instance) || findOwner(instance)?.entries.length) return false;
       given.add(instance);
       own.push(instance);
       return true;
@@ -51,13 +52,16 @@ export async function withOwnInstance<T>(
   listing: Listing,
   work: (scope: Scope, instance: object) => Promise<T>,
 ): Promise<T> {
-  const { container: parent, token } = listing as ListedClass;
+  const { container: parent, token, type } = listing as ListedClass;
   const container = parent.createChildContainer() as Container;
   try {
-    const { scope } = registerEventAggregator(container);
+    registerEventAggregator(container);
+    const home = buses.get(container)!;
     let instance!: object;
-    wrapBuild(() => (instance = undelay(container.resolve(token as InjectionToken<object>)) as object), true);
-    return await work(scope, instance);
+    let build = (): void => void (instance = undelay(container.resolve(token as InjectionToken<object>)) as object);
+    for (const wrap of buildWrappers) build = wrap.bind(undefined, build, true);
+    build();
+    return await work(home.scope, instance);
   } finally {
     await container.dispose();
   }

@@ -1,21 +1,21 @@
-import type { Scope } from '../delivery/scope.js';
-import { dispose } from '../delivery/verbs/dispose.js';
-import { drain } from '../delivery/verbs/drain.js';
-import { ignore } from '../delivery/waiter.js';
-import { endOwned } from './adopt.js';
-import { homes } from './homes.js';
+import { dispose } from '../features/dispose.js';
+import { drain } from '../features/drain.js';
+import type { Scope } from '../scopes/scope.js';
+import { ignore } from '../util/values.js';
+import { endOwned } from './adoption.js';
+import { buses } from './buses.js';
 import type { Container } from './internals.js';
 
 /** Wraps a container's `dispose`, which marks it dead and then runs the disposers. */
 export async function disposeContainer(container: Container, runDisposers: () => void | Promise<void>): Promise<void> {
-  const scope = homes.get(container)?.bus.scope;
+  const scope = buses.get(container)?.scope;
   if (!scope) {
     endOwned(container);
     return runDisposers();
   }
 
   // Only a scope waits. What is left at the deadline is reported when the scope closes.
-  const deadline = Date.now() + scope.cover.settings.disposeTimeoutMs;
+  const deadline = Date.now() + scope.settings.disposeTimeoutMs;
   const mustWait = (): boolean => !!scope.parent && scope.busy > 0 && Date.now() < deadline;
   const wait = (): Promise<void> => drain(scope, { timeoutMs: deadline - Date.now() }).catch(ignore);
 
@@ -32,6 +32,5 @@ export async function disposeContainer(container: Container, runDisposers: () =>
 
 /** A dead container builds nothing, so a message for one of these is unheard, and is reported as that. */
 function endUnbuilt(scope: Scope): void {
-  for (const entry of scope.family().flatMap((each) => each.entries()))
-    if (entry.listing && !entry.body && !entry.standing.standIn) entry.end();
+  for (const entry of scope.entries()) if (entry.traits.listing && !entry.strong && !entry.traits.standIn) entry.end();
 }

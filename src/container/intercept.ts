@@ -1,12 +1,15 @@
 import type { InjectionToken } from 'tsyringe';
+import { instanceDeclarations } from '../decorators/decorations.js';
 import { EventAggregator } from '../event-aggregator.js';
-import { kindOf, type MessageClass } from '../messages/kinds.js';
-import { instanceDeclarations } from '../subscriptions/declarations.js';
-import { entriesOf } from '../subscriptions/owners.js';
-import { adopt, adoptFromFactory, isListed, lend, subscribes } from './adopt.js';
-import { type Build, builds, currentBuild, currentOwner, delayed, during } from './builds.js';
+import type { MessageClass } from '../messages/kinds.js';
+import { findOwner } from '../subscriptions/owners.js';
+import { COPY, isForeign, THIS_COPY, twoCopies } from '../util/copies.js';
+import { ownValue } from '../util/values.js';
+import { adopt, adoptFromFactory, isListed, subscribes } from './adopt.js';
+import { adoptionOf } from './adoption.js';
+import { type Build, builds, currentBuild, currentOwner, delayed, during, stillBeingBuilt } from './builds.js';
+import { buses, busesAbove, busFor } from './buses.js';
 import { disposeContainer } from './dispose.js';
-import { homeFor, homes, homesAbove } from './homes.js';
 import {
   type Container,
   type Delayed,
@@ -14,20 +17,20 @@ import {
   isCaching,
   isShared,
   moveDisposables,
+  perScopeListings,
   type Registration,
   targetOf,
 } from './internals.js';
-import { stillBeingBuilt } from './listed-class.js';
-
-const intercepted = new WeakSet<Container>();
 
 /**
  * Makes a container, and the children that it goes on to make, subscribe what they hand out. tsyringe's own hooks are
  * for one token each, so this replaces methods of the one instance. No prototype and no other container changes.
  */
 export function intercept(container: Container): void {
-  if (intercepted.has(container)) return;
-  intercepted.add(container);
+  const mark = ownValue(container, COPY);
+  if (isForeign(mark)) throw twoCopies('The bus of this container');
+  if (mark) return;
+  Object.assign(container, { [COPY]: THIS_COPY });
   /* eslint-disable @typescript-eslint/unbound-method -- each is called on this container */
   const { resolveRegistration, construct, createChildContainer, dispose, reset, clearInstances } = container;
   /* eslint-enable @typescript-eslint/unbound-method */
@@ -47,17 +50,19 @@ export function intercept(container: Container): void {
   container.createChildContainer = () => {
     const child = createChildContainer.call(container) as Container;
     intercept(child);
+    child.listedBefore =
+      container.parent && container.listedBefore !== perScopeListings.count ? undefined : perScopeListings.count;
     return child;
   };
   container.dispose = () => disposeContainer(container, () => dispose.call(container));
   // Both of these drop the bus's registration.
   container.reset = () => {
     reset.call(container);
-    homes.delete(container);
+    buses.delete(container);
   };
   container.clearInstances = () => {
     clearInstances.call(container);
-    homes.delete(container);
+    buses.delete(container);
   };
 }
 
@@ -86,7 +91,14 @@ function provide(
   if (provider.useValue instanceof EventAggregator) {
     const owner = currentOwner(container);
     const bus = resolve();
-    return owner !== container && bus === homesAbove(container)[0]?.bus ? homeFor(owner, container)!.bus : bus;
+    if (owner === container || bus !== busesAbove(container)[0]?.bus) return bus;
+    const home = busFor(owner, container)!;
+    if (!busesAbove(owner).length) {
+      home.scope.advice =
+        `If the singleton ${builds.at(-1)!.type?.name} uses it, that was built for an earlier container: ` +
+        'call container.clearInstances() between tests, or make it ContainerScoped.';
+    }
+    return home.bus;
   }
   const caching = isCaching(registration);
   if (!caching && (provider.useClass || provider.useToken)) {
@@ -109,7 +121,7 @@ function provide(
   if (!subscribes(instance)) registration.inert = !provider.useFactory && !provider.useToken;
   else if (provider.useFactory && !shared)
     adoptFromFactory(instance, container, owner, () => holderOf(container, registration));
-  else adopt(instance, container, owner);
+  else adopt(instance, container, owner, shared ? registration : undefined);
   return instance;
 }
 
@@ -121,8 +133,8 @@ function create(container: Container, type: MessageClass, context: unknown, orig
   // A listed factory runs once, and what it gives is kept.
   const listed = builds.at(-2)?.listed && !outer?.type;
   const detached = outer?.detached;
-  const handler = kept || listed || detached ? undefined : declarations.find(({ key }) => kindOf(key) === 'command');
-  if (handler && homesAbove(container).length && !isListed(container, type)) {
+  const handler = kept || listed || detached ? undefined : declarations.find((each) => each.type.kind === 'command');
+  if (handler && busesAbove(container).length && !isListed(container, type)) {
     throw new TypeError(
       `${handler.name} handles a command, but each resolve makes a new ${type.name}: ` +
         'add it to `subscribers` in registerEventAggregator(), or make it a singleton.',
@@ -143,7 +155,7 @@ function create(container: Container, type: MessageClass, context: unknown, orig
     const made = original.call(container, type, context);
     if (owner !== container) {
       build.made.push(made);
-      build.subscribes ||= entriesOf(made).length > 0;
+      build.subscribes ||= !!findOwner(made, true)?.entries.length;
     }
     return made;
   });
@@ -151,7 +163,7 @@ function create(container: Container, type: MessageClass, context: unknown, orig
   if (kept || detached || !subscribes(instance)) return instance;
   adopt(instance, container, owner);
   if (outer?.registration?.provider.useFactory && !isShared(outer.registration) && !isListed(container, type))
-    lend(instance, owner);
+    adoptionOf(instance).lentTo = owner;
   return instance;
 }
 

@@ -22,6 +22,8 @@ export interface Registration {
 export interface Container extends DependencyContainer {
   readonly parent?: Container;
   readonly disposed: boolean;
+  /** Ours: `perScopeListings.count` when it was made, until it builds a listed class. */
+  listedBefore?: number;
   readonly disposables: Set<unknown>;
   readonly _registry: {
     entries(): Iterable<[unknown, Registration[]]>;
@@ -33,6 +35,9 @@ export interface Container extends DependencyContainer {
   construct(type: MessageClass | Delayed, context: unknown): object;
   resolve<T>(token: InjectionToken<T>, context?: unknown): T;
 }
+
+/** Counts the listings of `ContainerScoped` classes, so that a new child is known to have all their registrations. */
+export const perScopeListings = { count: 0 };
 
 /** What `delay()` gives. */
 export interface Delayed {

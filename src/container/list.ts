@@ -1,99 +1,78 @@
 import type { InjectionToken } from 'tsyringe';
-import { welcome } from '../delivery/subscribe.js';
-import { isObject, refuse, show } from '../messages/check-messages.js';
-import { prototypeOf } from '../messages/kinds.js';
-import { declarationsOf, instanceDeclarations } from '../subscriptions/declarations.js';
-import type { Declaration, Entry } from '../subscriptions/entry.js';
-import { findOwned } from '../subscriptions/owners.js';
-import { discard, endOnAbort, subscribeAll } from '../subscriptions/subscribe.js';
-import { listingsOf, own } from './adopt.js';
+import { declarationsOf, instanceDeclarations } from '../decorators/decorations.js';
+import { attach } from '../features/attach.js';
+import { matching, unregister } from '../features/owned.js';
+import { type Added, discard, endOnAbort, fileAll, welcome } from '../features/subscribe.js';
+import type { MessageClass } from '../messages/kinds.js';
+import { findOwner } from '../subscriptions/owners.js';
+import { ensure, isClass, isObject, prototypeOf, refuse, show, textOf } from '../util/values.js';
+import { listingsOf } from './adopt.js';
+import { own } from './adoption.js';
 import { during, undelay } from './builds.js';
-import { type Home, homeFor, homesAbove, homesByScope } from './homes.js';
-import { copyLateRegistrations, holderOf, isDead, isDelayed, isPerContainer, isShared, targetOf } from './internals.js';
-import { ListedClass } from './listed-class.js';
+import { busesAbove, busFor, type ContainerBus } from './buses.js';
+import { holderOf, isDelayed, isPerContainer, isShared, perScopeListings, targetOf } from './internals.js';
+import { type List, ListedClass, listOf } from './listed-class.js';
 
 /** What one call has added so far, to be announced or taken back as a whole. */
 interface Batch {
   readonly listings: ListedClass[];
-  readonly entries: Map<Entry, Declaration>;
+  readonly added: Added[];
 }
 
 /** Lists all of the tokens, or none. */
-export function listAll(home: Home, tokens: readonly unknown[]): void {
+export function listAll(home: ContainerBus, tokens: readonly unknown[], signal: AbortSignal | undefined): void {
   // A request's scope lists nothing, and should not pay for the index below.
-  if (!tokens.length) return;
-  const { scope } = home.bus;
-  const listed = listingsIn(home).filter(({ origin }) => origin === scope);
-  const before = new Map(listed.map((listing) => [listing.token, listing]));
-  inBatch((batch) => {
-    for (const token of tokens) list(batch, home, token, before.get(token));
-  });
-}
-
-/** Gives a new scope its copy of what its ancestors list for each scope. */
-export function inheritListings(home: Home): void {
-  inBatch((batch) => {
-    for (const { perScope } of homesAbove(home.container.parent)) {
-      for (const listing of perScope) addCopy(batch, listing, home);
-    }
-  });
-}
-
-function listingsIn({ bus }: Home): ListedClass[] {
-  return [...(bus.scope.listings?.values() ?? [])].flat() as ListedClass[];
-}
-
-function inBatch(action: (batch: Batch) => void): void {
-  const batch: Batch = { listings: [], entries: new Map() };
+  if (!tokens.length || signal?.aborted) return;
+  const before = new Map(listOf(home).all.flatMap((listing) => (listing.original ? [] : [[listing.token, listing]])));
+  const batch: Batch = { listings: [], added: [] };
+  const { listings, added } = batch;
   try {
-    action(batch);
+    for (const token of tokens) list(batch, home, token, before.get(token));
   } catch (error) {
-    discard(batch.entries.keys());
-    for (const listing of batch.listings) listing.forget();
+    discard(added);
+    for (const listing of listings) listing.forget();
     throw error;
   }
-  for (const [entry, { options }] of batch.entries) {
-    if (options.signal?.aborted) entry.end();
-    else endOnAbort(entry, options.signal);
+  for (const [entry, options] of added) endOnAbort(entry, options.signal);
+  const scopes = new Set(listings.map((listing) => listing.list.scope));
+  for (const scope of signal ? scopes : []) {
+    attach(scope, signal, 'disposed', () => () => listings.forEach((each) => each.list.scope === scope && undo(each)));
   }
-  for (const scope of new Set(batch.listings.map((listing) => listing.home.bus.scope))) {
+  for (const scope of scopes) {
     // A copy is built by its scope's first message, and not by what was retained before.
-    const isOwn = ({ registry, listing }: Entry): boolean => registry === scope && (listing?.origin ?? scope) === scope;
-    welcome(scope, new Map([...batch.entries].filter(([entry]) => isOwn(entry))));
+    welcome(
+      scope,
+      added.filter(([{ registry, traits }]) => registry === scope && !(traits.listing as ListedClass)?.original),
+    );
   }
 }
 
-/** Subscribes a listing, on `instance` if that is built already. */
-function fill(batch: Batch, listing: ListedClass, declarations: Iterable<Declaration>, instance: unknown): void {
-  batch.listings.push(listing);
-  for (const declaration of declarations) {
-    const bucket = listing.registry.bucket(declaration.key, declaration.options.channel);
-    // The container may have subscribed the instance already. That subscription keeps its place, and is now kept.
-    const earlier = isObject(instance) && findOwned(instance, bucket, declaration);
-    if (earlier) listing.takeOver(earlier, declaration);
-    else batch.entries.set(listing.add(declaration), declaration);
-  }
-  if (isObject(instance)) listing.bind(instance);
+/** Takes one listing back, with its copies and its class's static handlers. Another of that class stays. */
+function undo(listing: ListedClass): void {
+  const { list, type } = listing;
+  if (listing.original || !list.byClass.get(type)?.has(listing)) return;
+  if (list.byClass.get(type)!.size === 1) return unregister(list.scope, type, matching());
+  listing.unlist(matching());
 }
 
-/** The same listing in a scope below, which builds an instance of its own. */
-function addCopy(batch: Batch, original: ListedClass, home: Home): void {
-  if (isDead(home.container)) return;
-  const { token, type, provider } = original;
-  if (!home.container.isRegistered(token as InjectionToken)) copyLateRegistrations(home.container);
-  // A stand-in needs no instance, so the original serves every scope.
-  const originals = [...original.entries.keys()].filter(({ standing }) => !standing.standIn);
-  const copy = new ListedClass(home, home.container, token, type, provider, true, original.home);
-  fill(
-    batch,
-    copy,
-    originals.map((entry) => original.entries.get(entry)!),
-    undelay(targetOf(home.container, token).keeper?.instance),
-  );
-  [...copy.entries.keys()].forEach((entry, at) => (entry.order = originals[at].order));
+/** Builds the listed classes now, but for those that each scope builds. Throws one error for all that fail. */
+export function buildAll(home: ContainerBus, tokens: readonly unknown[] | undefined): void {
+  const errors: unknown[] = [];
+  const lines = busesAbove(home.container)
+    .flatMap((each) => listOf(each).all.filter(({ token }) => tokens?.includes(token) ?? each === home))
+    .flatMap((listing) => {
+      try {
+        if (!listing.perScope && !listing.spent) listing.build();
+        return [];
+      } catch (error) {
+        errors.push(error);
+        return `\n${listing.type.name}: ${textOf(error)}`;
+      }
+    });
+  if (errors.length) throw new AggregateError(errors, `These listed classes cannot be built:${lines.join('')}`);
 }
 
-function list(batch: Batch, lister: Home, token: unknown, earlier: ListedClass | undefined): void {
+function list(batch: Batch, lister: ContainerBus, token: unknown, earlier: ListedClass | undefined): void {
   const { container } = lister;
   if (!['function', 'string', 'symbol'].includes(typeof token) && !isDelayed(token)) {
     refuse('`subscribers`', token, `classes or tokens${token === undefined ? ', and look for an import cycle' : ''}`);
@@ -109,7 +88,7 @@ function list(batch: Batch, lister: Home, token: unknown, earlier: ListedClass |
     );
   }
   // Without the class there is no key to look under, and resolving first might build one too many.
-  const others = known ? listingsOf(container, known) : homesAbove(container).flatMap(listingsIn);
+  const others = known ? listingsOf(container, known) : busesAbove(container).flatMap((each) => listOf(each).all);
   if ((known ?? keeper) && others.some(({ provider }) => provider === keeper?.provider)) return;
   const instance = undelay(
     known
@@ -118,12 +97,15 @@ function list(batch: Batch, lister: Home, token: unknown, earlier: ListedClass |
           container.resolve(token as InjectionToken<unknown>),
         ),
   );
-  const type = known ?? (isObject(instance) ? prototypeOf(instance)?.constructor : undefined);
 
-  const declarations = isObject(instance)
-    ? declarationsOf(instance)
-    : instanceDeclarations((type?.prototype as object | undefined) ?? null);
-  const statics = known ? declarationsOf(known) : [];
+  let type = known ?? (isObject(instance) ? (prototypeOf(instance)?.constructor as MessageClass) : undefined);
+  let declarations = isObject(instance) ? declarationsOf(instance) : instanceDeclarations(type?.prototype ?? null);
+  let statics = known ? declarationsOf(known) : [];
+  if (!declarations.length && !statics.length && isClass(token)) {
+    // A test's stub has no decorators, and stands in for the class whose token it has.
+    declarations = instanceDeclarations((type = token).prototype);
+    statics = declarationsOf(token);
+  }
   if (!declarations.length && !statics.length) {
     throw new TypeError(
       `\`subscribers\` lists ${show(token)}, which has no @Subscribe or @Handle method: add one, or take it off the list.`,
@@ -131,15 +113,23 @@ function list(batch: Batch, lister: Home, token: unknown, earlier: ListedClass |
   }
 
   const owner = keeper && isShared(keeper) ? holderOf(container, keeper) : container;
-  const home = homeFor(owner, container)!;
-  const { scope } = home.bus;
+  const home = busFor(owner, container)!;
+  const { scope } = home;
   const perScope = !!keeper && isPerContainer(keeper);
-  const listing = new ListedClass(home, container, token, type!, keeper?.provider, perScope);
-  fill(batch, listing, declarations, instance);
-  subscribeAll(scope, known, statics, batch.entries, { keepAlive: true });
-  if (owner !== home.container) own(owner, listing.entries.keys());
+  const listing = new ListedClass(listOf(home), container, token, type!, keeper?.provider, perScope);
+  batch.listings.push(listing);
+  listing.fill(declarations, instance, batch.added);
+  fileAll(scope, type, statics, batch.added, { keepAlive: true });
+  for (const entry of (statics.length && findOwner(type!)?.entries) || [])
+    entry.traits = { ...entry.traits, listed: true };
+  if (owner !== home.container) own(owner, listing.entries.values());
   if (!perScope) return;
-  home.perScope.add(listing);
-  for (const below of scope.family().slice(1))
-    if (below.host === below) addCopy(batch, listing, homesByScope.get(below)!);
+
+  perScopeListings.count++;
+  for (const declaration of declarations) ensure(listOf(home).perScope, declaration.type, () => new Set()).add(listing);
+  // The containers of open scopes may lack its registration, and would then share their parent's instance.
+  for (const { lister: below } of scope.family().slice(1)) {
+    const copy = (below as List | undefined)?.copy(listing, batch.added);
+    if (copy) batch.listings.push(copy);
+  }
 }

@@ -1,22 +1,27 @@
 import '../util/reflect.js';
 import { type DependencyContainer, inject, injectable, type InjectionToken } from 'tsyringe';
-import { EventAggregator } from '../event-aggregator.js';
-import { refuse } from '../messages/check-messages.js';
-import { checkOptions, CONTAINER } from '../messages/check-options.js';
+import { currentCall } from '../delivery/call.js';
+import { EventAggregator, scopeOf } from '../event-aggregator.js';
+import { BUS, checkOptions, flag, type Rules, signal } from '../messages/check-options.js';
 import type { BusOptions } from '../messages/options.js';
-import { type Home, homes, homesAbove, homesByScope } from './homes.js';
+import { TWO_COPIES } from '../util/copies.js';
+import { refuse } from '../util/values.js';
+import { buses, busesAbove, type ContainerBus } from './buses.js';
 import { intercept } from './intercept.js';
-import { type Container, isContainer } from './internals.js';
-import { inheritListings, listAll } from './list.js';
+import { type Container, isContainer, perScopeListings } from './internals.js';
+import { buildAll, listAll } from './list.js';
+import { List } from './listed-class.js';
 
 // tsyringe would silently build a new bus for each class that asks, and they would never hear each other. So the
 // constructor depends on a token that nobody registers, and whose text is the advice.
-inject('No EventAggregator is registered: call registerEventAggregator(container) first.')(
+inject(`No EventAggregator is registered: call registerEventAggregator(container) first. If you did, ${TWO_COPIES}`)(
   EventAggregator,
   undefined,
   0,
 );
 injectable()(EventAggregator);
+
+const RULES: Rules = { ...BUS, subscribers: [Array.isArray, 'an array of classes or tokens'], signal, eager: flag };
 
 /**
  * Gives a container its bus, and returns that. From then on the container and its children subscribe the decorated
@@ -28,34 +33,45 @@ export function registerEventAggregator(
   options?: BusOptions & {
     /** What must hear messages though nothing has resolved it. Each is resolved at its first message, and kept. */
     subscribers?: readonly InjectionToken<unknown>[];
+    /** Takes what this call lists off the list when it aborts, and ends what their instances own. */
+    signal?: AbortSignal;
+    /** Builds the listed classes now, but for scoped ones, and throws one error that names all that cannot be built. */
+    eager?: boolean;
   },
 ): EventAggregator {
   if (!isContainer(container)) refuse('registerEventAggregator()', container, 'a container of tsyringe 4.8 to 4.10');
-  checkOptions('registerEventAggregator()', options, CONTAINER);
-  const { subscribers = [], ...settings } = options ?? {};
+  checkOptions('registerEventAggregator()', options, RULES);
+  const { subscribers, signal: given, eager, ...settings } = options ?? {};
 
-  const earlier = homes.get(container);
-  const home = earlier?.bus.scope.state === 'open' ? earlier : createHome(container);
-  const { scope } = home.bus;
-  const before = scope.own.settings;
+  const earlier = buses.get(container);
+  const home = earlier?.scope.state === 'open' ? earlier : createBus(container);
+  const { scope } = home;
+  const before = scope.own;
   scope.configure(settings);
+  // A publish that is under way must not pass a new `slowMs` by.
+  currentCall();
   try {
-    listAll(home, subscribers);
+    listAll(home, subscribers ?? [], given);
   } catch (error) {
-    scope.change({ settings: before });
+    const { middleware, suspensions } = scope.own;
+    scope.own = before;
+    scope.change({ middleware, suspensions });
     throw error;
   }
+  if (eager) buildAll(home, subscribers);
   return home.bus;
 }
 
-function createHome(container: Container): Home {
-  const [parent] = homesAbove(container.parent) as (Home | undefined)[];
-  const bus = new EventAggregator(undefined, parent?.bus);
-  const home: Home = { container, bus, seen: (bus.scope.root.adopted ??= new WeakSet()), perScope: new Set() };
-  container.register(EventAggregator, { useValue: bus });
+function createBus(container: Container): ContainerBus {
   intercept(container);
-  homes.set(container, home);
-  homesByScope.set(bus.scope, home);
-  inheritListings(home);
+  const bus = new EventAggregator(undefined, busesAbove(container.parent)[0]?.scope);
+  const home = { container, bus, scope: scopeOf(bus, 'registerEventAggregator()') };
+  container.register(EventAggregator, { useValue: bus });
+  buses.set(container, home);
+  const list = new List(home);
+  // A container that is older than a listing may lack its registration, and one that was used may have an instance.
+  if (container.listedBefore !== perScopeListings.count) {
+    for (const above of list.lineage.slice(1)) for (const listing of above.all) list.copy(listing);
+  }
   return home;
 }

@@ -1,14 +1,9 @@
-import { textOf } from '../messages/check-messages.js';
 import { PublishError } from '../messages/errors.js';
 import type { FanOutOptions } from '../messages/options.js';
-import type { Entry } from '../subscriptions/entry.js';
-import type { Route } from '../subscriptions/routes.js';
-import { Call, type Sink, startCall } from './call.js';
-import { isCascadeOf } from './cascade.js';
-import type { Delivery } from './delivery.js';
-import { reportFailure } from './notify.js';
-import { disposedError } from './scope.js';
-import { describe, reportUnheard } from './unheard.js';
+import type { Route } from '../subscriptions/route.js';
+import { textOf } from '../util/values.js';
+import { Call, type Delivery, type Sink } from './call.js';
+import { isLoopOf, reportFailure, reportUnheard, startCall } from './dispatch.js';
 import type { Waiter } from './waiter.js';
 
 export type Options = FanOutOptions & { until?(reply: unknown): boolean };
@@ -20,7 +15,6 @@ export class FanOut implements Sink {
   private readonly route: Route;
   private readonly replies: Map<Call, unknown> | undefined;
   private failures: { call: Call; error: unknown }[] | undefined = undefined;
-  private entries: readonly Entry[];
   private next = 0;
   private active = 0;
 
@@ -32,57 +26,50 @@ export class FanOut implements Sink {
     private readonly onFinish?: () => void,
   ) {
     this.route = delivery.route();
-    this.entries = this.route.entries;
     this.replies = delivery.verb === 'collect' ? new Map() : undefined;
-    delivery.handlerTimeoutMs = options?.handlerTimeoutMs;
     if (waiter) waiter.sender = this;
   }
 
   // A loop, not an `await` for each handler: a synchronous one then costs no microtask.
   proceed(): void {
-    const { delivery, route } = this;
+    const { delivery, route, waiter } = this;
     const concurrency = this.options?.concurrency ?? 1;
-    while (this.active < concurrency && !delivery.stopped) {
-      if (this.next < this.entries.length) {
-        const entry = this.entries[this.next++];
-        if (!entry.bucket) {
-          // A handler disposed the bus. The sender must not take the rest for done.
-          if (delivery.scope.state === 'disposed') this.waiter?.abort(disposedError(`finish ${describe(delivery)}`));
-          continue;
-        }
-        const call = new Call(delivery, entry, this);
+    while (this.active < concurrency && !delivery.stopped && this.next < route.entries.length) {
+      if (delivery.ran && this.next === route.ordinary) break;
+      const entry = route.entries[this.next++];
+      if (!entry.ended) {
+        const call = new Call(delivery, entry, this, delivery.parent);
         this.calls.push(call);
         this.active++;
         startCall(call);
-      } else if (delivery.ran || this.entries === route.fallbacks) {
-        break;
-      } else {
-        this.entries = route.fallbacks;
-        this.next = 0;
+      } else if (delivery.scope.state === 'disposed') {
+        // A handler disposed the bus. The sender must not take the rest for done.
+        waiter?.abort(delivery.scope.disposedError(`finish ${String(delivery)}`));
       }
     }
     if (this.active) return;
     if (!delivery.ran) reportUnheard(delivery, route);
-    if (!this.waiter) this.onFinish!();
-    else if (!this.waiter.done) this.answer(this.waiter);
+    if (!waiter) this.onFinish!();
+    else if (!waiter.done) this.answer(waiter);
   }
 
   settle(call: Call, failed: boolean, value: unknown): void {
+    const { delivery, waiter } = this;
     this.active--;
-    if (!this.waiter || this.waiter.done) {
+    if (!waiter || waiter.done || (failed && call.gaveUp(value))) {
       if (failed) reportFailure(call, value);
     } else if (failed) {
       (this.failures ??= []).push({ call, error: value });
       if (!this.options?.stopOnError) return;
-      this.delivery.stopped = true;
-      this.delivery.subject?.withdrawn?.();
+      delivery.stopped = true;
+      delivery.send?.withdrawn?.();
     } else if (this.replies && value !== undefined) {
       this.replies.set(call, value);
       try {
-        if (this.options?.until?.(value)) this.delivery.stopped = true;
+        if (this.options?.until?.(value)) delivery.stopped = true;
       } catch (error) {
         // The sender's own fault, so it is no handler's failure.
-        this.waiter.abort(error);
+        waiter.abort(error);
       }
     }
   }
@@ -103,15 +90,15 @@ export class FanOut implements Sink {
     const replies =
       this.replies && this.calls.map((call) => this.replies!.get(call)).filter((reply) => reply !== undefined);
     if (!failures) return waiter.resolve(replies);
-    const cascade = failures.find(({ error }) => isCascadeOf(delivery.parent, error));
-    if (cascade) {
+    const loop = failures.find(({ error }) => isLoopOf(delivery.parent, error));
+    if (loop) {
       // Passed up bare, so that the handlers above know it for the loop's error, and not for a failure of their own.
       this.reportFailures();
-      return waiter.reject(cascade.error);
+      return waiter.reject(loop.error, true);
     }
     const named = failures.map(({ call, error }) => ({ handler: call.name, error }));
     const first = named.slice(0, 3).map(({ handler, error }) => `${handler} (${textOf(error)})`);
     const more = named.length > 3 ? ` and ${named.length - 3} more` : '';
-    waiter.reject(new PublishError(`${describe(delivery)} failed in ${first.join(', ')}${more}.`, named, replies));
+    waiter.reject(new PublishError(`${String(delivery)} failed in ${first.join(', ')}${more}.`, named, replies));
   }
 }

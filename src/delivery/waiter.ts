@@ -1,33 +1,26 @@
 import { TimeoutError } from '../messages/errors.js';
 import type { AwaitOptions } from '../messages/options.js';
-import { onAbort } from '../subscriptions/on-abort.js';
-import { isCascadeOf, type Link } from './cascade.js';
-
-export function ignore(): void {}
-
-/** Starts a timer, unless the limit is no limit, and gives what stops it. */
-export function startTimer(limitMs: number | undefined, action: () => void): () => void {
-  if (limitMs === undefined || limitMs === Infinity) return ignore;
-  const timer = setTimeout(action, limitMs);
-  return () => clearTimeout(timer);
-}
+import { onAbort } from '../util/on-abort.js';
+import { startTimer } from '../util/platform.js';
+import { ignore } from '../util/values.js';
 
 /** The promise that a caller awaits, and the caller's means to give up on it. */
 export class Waiter<T = unknown> {
-  readonly promise: Promise<T>;
   done = false;
   aborted: { reason: unknown } | undefined = undefined;
-  private onValue!: (value: T) => void;
-  private onError!: (error: unknown) => void;
-  private cleanups: (() => void)[] | undefined = undefined;
   /** The delivery that it waits for, which is told when the caller gives up. */
   sender: { abort(reason: unknown): void } | undefined = undefined;
+  private made: Promise<T> | undefined = undefined;
+  private settle: ((value: T) => void) | undefined = undefined;
+  private fail: ((error: unknown) => void) | undefined = undefined;
+  private cleanups: (() => void)[] | undefined = undefined;
 
-  constructor(private readonly parent?: Link) {
-    this.promise = new Promise<T>((resolve, reject) => {
-      this.onValue = resolve;
-      this.onError = reject;
-    });
+  /** Made last, since one that is settled already is cheaper. */
+  get promise(): Promise<T> {
+    return (this.made ??= new Promise<T>((resolve, reject) => {
+      this.settle = resolve;
+      this.fail = reject;
+    }));
   }
 
   /** Applies the caller's signal and time-out. `late` gives the text of the time-out. */
@@ -43,14 +36,17 @@ export class Waiter<T = unknown> {
   }
 
   resolve(value: T): void {
-    if (this.end()) this.onValue(value);
+    if (!this.end()) return;
+    if (this.settle) this.settle(value);
+    else this.made = Promise.resolve(value);
   }
 
-  reject(error: unknown): void {
+  /** `reported`: somebody else reports this error, so it is no unhandled rejection. */
+  reject(error: unknown, reported?: boolean): void {
     if (!this.end()) return;
-    // A loop is reported by its outermost handler, so a send within it that nobody awaits is no second failure.
-    if (isCascadeOf(this.parent, error)) this.promise.catch(ignore);
-    this.onError(error);
+    const { promise } = this;
+    if (reported) promise.catch(ignore);
+    this.fail!(error);
   }
 
   abort(reason: unknown): void {

@@ -1,4 +1,4 @@
-import { isClass, isObject, refuse } from './check-messages.js';
+import { isClass, isObject, refuse } from '../util/values.js';
 import { ANY_CHANNEL } from './kinds.js';
 
 export type Rule = readonly [fits: (value: unknown) => boolean, wanted: string];
@@ -10,10 +10,16 @@ const isNumber = (value: unknown): value is number => typeof value === 'number' 
 const isText = (value: unknown): boolean => typeof value === 'string';
 const isChannel = (value: unknown): boolean => isText(value) || isNumber(value) || typeof value === 'symbol';
 
+export function isMetadata(value: unknown): boolean {
+  if (typeof value !== 'object' || !value || Symbol.iterator in value) return false;
+  for (const key in value) if (Object.hasOwn(value, key) && !isText(value[key as never])) return false;
+  return true;
+}
+
 export const flag: Rule = [(value) => typeof value === 'boolean', 'true or false'];
 export const text: Rule = [isText, 'a string'];
 export const callback: Rule = [(value) => typeof value === 'function', 'a function'];
-const priority: Rule = [isNumber, 'a number'];
+export const priority: Rule = [isNumber, 'a number'];
 export const count: Rule = [
   (value) => isNumber(value) && value >= 1 && Math.floor(value) === value,
   'a whole number from 1, or Infinity',
@@ -23,53 +29,26 @@ export const duration: Rule = [
   (value) => isNumber(value) && value >= 0 && (value < 2 ** 31 || value === Infinity),
   'milliseconds from 0 to 2147483647, or Infinity',
 ];
+export const delay: Rule = [(value) => duration[0](value) && value !== Infinity, 'milliseconds from 0 to 2147483647'];
 export const signal: Rule = [(value) => isObject(value) && 'aborted' in value, 'an AbortSignal'];
-const owner: Rule = [isObject, 'an object'];
-
+export const owner: Rule = [isObject, 'an object'];
 export const channel: Rule = [isChannel, 'a string, a number or a symbol'];
 
-export const CHANNEL: Rules = { channel };
-export const HAS_SUBSCRIBERS: Rules = { ...CHANNEL, except: owner };
 export const SEND: Rules = {
   channel: [
     (value) => isChannel(value) && value !== ANY_CHANNEL,
     'a string, a number or a symbol; ANY_CHANNEL is for handlers',
   ],
-  metadata: [
-    (value) =>
-      typeof value === 'object' && !!value && !(Symbol.iterator in value) && Object.values(value).every(isText),
-    'an object whose values are strings',
-  ],
+  metadata: [isMetadata, 'an object whose values are strings'],
   id: text,
 };
 export const AWAIT: Rules = { timeoutMs: duration, signal };
-const FAN_OUT: Rules = { ...AWAIT, concurrency: count, stopOnError: flag, handlerTimeoutMs: duration };
+export const FAN_OUT: Rules = { ...AWAIT, concurrency: count, stopOnError: flag, handlerTimeoutMs: duration };
 export const PUBLISH: Rules = { ...SEND, retain: flag, required: flag, broadcast: flag };
 export const PUBLISH_ASYNC: Rules = { ...PUBLISH, ...FAN_OUT };
 export const ENQUEUE: Rules = { ...PUBLISH, priority };
 export const REQUEST: Rules = { ...SEND, ...AWAIT };
 export const COLLECT: Rules = { ...SEND, ...FAN_OUT, until: callback };
-
-export const REGISTER: Rules = { keepAlive: flag, signal, channel, optional: flag };
-export const HANDLE: Rules = {
-  channel,
-  keepAlive: flag,
-  signal,
-  timeoutMs: duration,
-  fallback: flag,
-  concurrency: count,
-  name: text,
-};
-const LISTEN: Rules = { ...CHANNEL, filter: callback, replay: flag, signal };
-export const SUBSCRIBE: Rules = { ...HANDLE, ...LISTEN, priority, once: flag, evictAfter: count, schedule: callback };
-export const HANDLE_OWNED: Rules = { ...HANDLE, owner };
-export const SUBSCRIBE_OWNED: Rules = { ...SUBSCRIBE, owner };
-export const WAIT_FOR: Rules = { ...LISTEN, ...AWAIT };
-export const STREAM: Rules = {
-  ...LISTEN,
-  limit: count,
-  overflow: [(value) => value === 'error' || value === 'drop-oldest', "'error' or 'drop-oldest'"],
-};
 
 export const SUSPEND: Rules = {
   only: [(value) => Array.isArray(value) && value.every(isClass), 'an array of message classes'],
@@ -83,7 +62,14 @@ export const BUS: Rules = {
   slowMs: duration,
   leakThreshold: count,
 };
-export const CONTAINER: Rules = { ...BUS, subscribers: [Array.isArray, 'an array of classes or tokens'] };
+
+/** Whether these send options are valid, and no more than an id and a channel. Several times quicker than the check. */
+export function isPlainEnvelope(options: { id?: unknown; channel?: unknown }): boolean {
+  if (typeof options !== 'object' || !options || Array.isArray(options)) return false;
+  for (const key in options) if (key !== 'id' && key !== 'channel') return false;
+  const { id = '', channel = '' } = options;
+  return isText(id) && isChannel(channel) && channel !== ANY_CHANNEL;
+}
 
 /** An option that is `undefined` counts as left out. */
 export function checkOptions(caller: string, options: unknown, rules: Rules): void {

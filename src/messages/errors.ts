@@ -1,3 +1,5 @@
+import { classNameOf } from '../util/values.js';
+
 // Each name is spelled out, since a minifier renames classes.
 
 /** A command has no handler, or a `required` event has no subscriber. */
@@ -23,6 +25,13 @@ export class CascadeError extends Error {
 /** A queue, mailbox, suspension or stream is at its limit. Nothing that it had accepted is lost. */
 export class QueueFullError extends Error {
   override readonly name = 'QueueFullError';
+}
+
+/** @internal */
+export function fullError(what: string, limit: number, message: object, option = 'queueLimit'): QueueFullError {
+  return new QueueFullError(
+    `${what} is at its limit of ${limit}, so ${classNameOf(message)} was refused: send less, or raise ${option}.`,
+  );
 }
 
 /** The bus was used after `dispose()`, or was disposed during the call. */
@@ -53,5 +62,10 @@ export class PublishError extends AggregateError {
       message,
       { cause: failures[0]?.error },
     );
+  }
+
+  /** The first error that a handler threw itself, however many awaited sends it has passed through. */
+  get rootCause(): unknown {
+    return this.cause instanceof PublishError ? this.cause.rootCause : this.cause;
   }
 }

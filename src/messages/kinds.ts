@@ -1,3 +1,5 @@
+import { COPY, THIS_COPY } from '../util/copies.js';
+
 /** A class of messages. It may be abstract, or have a private constructor. */
 // eslint-disable-next-line @typescript-eslint/no-unsafe-function-type -- a construct signature would refuse both
 export type MessageClass<T = object> = Function & { prototype: T };
@@ -6,7 +8,7 @@ export type MessageClass<T = object> = Function & { prototype: T };
 export type Channel = string | number | symbol;
 
 /** Subscribes to every channel, and to messages that have none. */
-export const ANY_CHANNEL: symbol = Symbol('ANY_CHANNEL');
+export const ANY_CHANNEL: symbol = /* @__PURE__ */ Symbol.for('ANY_CHANNEL');
 
 // These two exist in the types alone.
 declare const kind: unique symbol;
@@ -38,44 +40,5 @@ export type HandlerResult<T> =
 /** The base class of the events that the bus publishes about itself. */
 export abstract class Notice {}
 
-/** @internal */
-export type Kind = 'event' | 'notice' | 'command' | 'survey';
-
-/** @internal */
-export function kindOf(prototype: object): Kind {
-  const chain = chainOf(prototype);
-  if (chain.includes(Command.prototype)) return 'command';
-  if (chain.includes(Survey.prototype)) return 'survey';
-  return chain.includes(Notice.prototype) ? 'notice' : 'event';
-}
-
-/** @internal */
-export const prototypeOf = Object.getPrototypeOf as (value: unknown) => object | null;
-
-/** @internal Whether this is the prototype of `Object`, in any realm. */
-export function isRoot(prototype: object): boolean {
-  return prototypeOf(prototype) === null && nameOf(prototype) === 'Object';
-}
-
-/** @internal The prototype and those of its base classes, nearest first, without that of `Object`. */
-export function chainOf(prototype: object | null): object[] {
-  const chain = [];
-  for (; prototype && !isRoot(prototype); prototype = prototypeOf(prototype)) chain.push(prototype);
-  return chain;
-}
-
-/** @internal What subscriptions to a class are filed under. Each realm has its own `Object`, and all mean the same. */
-export function keyOf(type: MessageClass): object {
-  const prototype = type.prototype as object;
-  return isRoot(prototype) ? Object.prototype : prototype;
-}
-
-/** @internal The name of the class that has this prototype. */
-export function nameOf(prototype: object | null): string {
-  return prototype?.constructor?.name || 'an anonymous class';
-}
-
-/** @internal By the prototype, since a message may have a field named `constructor`. */
-export function classNameOf(instance: object): string {
-  return nameOf(prototypeOf(instance));
-}
+// Not members, which would be part of the types.
+for (const { prototype } of [Command, Survey, Notice]) Object.defineProperty(prototype, COPY, { value: THIS_COPY });

@@ -1,3 +1,4 @@
+import { hide } from '../util/values.js';
 import { type Channel, type MessageClass, Notice } from './kinds.js';
 
 /** A handler failed, and no caller awaits it. With no subscriber to this, the failure goes to `console.error`. */
@@ -14,12 +15,13 @@ export class HandlerFailed extends Notice {
     readonly handler: string,
     /** What was thrown. */
     readonly error: unknown,
-    { id, channel, metadata }: Pick<HandlerFailed, 'id' | 'channel' | 'metadata'> = {},
+    send?: Pick<HandlerFailed, 'id' | 'channel' | 'metadata'>,
   ) {
     super();
-    if (id !== undefined) this.id = id;
-    if (channel !== undefined) this.channel = channel;
-    if (metadata && Object.keys(metadata).length) this.metadata = metadata;
+    for (const key of ['id', 'channel', 'metadata'] as const) {
+      const value = send?.[key];
+      if (typeof value === 'object' ? Object.keys(value).length : value !== undefined) this[key] = value as never;
+    }
   }
 }
 
@@ -48,12 +50,19 @@ export class HandlerEvicted extends Notice {
 
 /** A handler took longer than the bus's `slowMs`. An async one is reported while it is still running. */
 export class HandlerSlow extends Notice {
+  /** The handler's whole time, once it has ended. */
+  declare readonly totalMs?: Promise<number>;
+
   constructor(
     readonly message: object,
     readonly handler: string,
+    /** How long it had taken when it was reported. */
     readonly elapsedMs: number,
+    totalMs?: Promise<number>,
   ) {
     super();
+    // Hidden, so that the notice stays plain data for a logger or a comparison.
+    hide(this, 'totalMs', totalMs);
   }
 }
 
@@ -64,12 +73,15 @@ export class SubscriberCollected extends Notice {
   }
 }
 
-/** A class has more subscribers than the bus's `leakThreshold`. It is published again each time they double. */
+/**
+ * Weak subscribers of a class pile up while collections go by, which is said once. Or the class has more subscribers than
+ * the bus's `leakThreshold`, which is said again each time they double.
+ */
 export class LeakSuspected extends Notice {
   constructor(
     readonly type: MessageClass,
     readonly count: number,
-    /** The stack from which most of them subscribed. */
+    /** The stack from which most of them subscribed. For a pile-up, a text with the commonest handler and the cures. */
     readonly stack: string,
   ) {
     super();

@@ -1,23 +1,5 @@
 import type { Channel, MessageClass } from './kinds.js';
 
-/** The second argument of every handler. */
-export interface MessageContext {
-  /** The `id` that the sender gave, or a bridge. */
-  readonly id: string | undefined;
-  readonly channel: Channel | undefined;
-  readonly metadata: Readonly<Record<string, string>>;
-  /** Of an arrival over a bridge: where it was sent. */
-  readonly source?: string;
-  /** The service that sent an arrival. With `id`, it is the key for an idempotent handler. */
-  readonly service?: string;
-  /** Counts from 1, under JetStream or the outbox. */
-  readonly attempt?: number;
-  /** Aborts on this handler's time-out, with the sender's signal or time-out, and when the bus is disposed. */
-  readonly signal: AbortSignal;
-  /** Keeps every handler that has not started from starting. */
-  stopPropagation(this: void): void;
-}
-
 /** Options of every verb. */
 export interface SendOptions {
   /** Only handlers of this channel, or of `ANY_CHANNEL`, get the message. */
@@ -56,62 +38,6 @@ export interface FanOutOptions {
   handlerTimeoutMs?: number;
 }
 
-/** Options of a command's handler, and of any subscriber. */
-export interface HandleOptions {
-  /** Hears this channel alone, or with `ANY_CHANNEL` all of them. By default it hears messages without a channel. */
-  channel?: Channel;
-  /** Ends the subscription when it aborts. */
-  signal?: AbortSignal;
-  /** Holds the owner strongly. */
-  keepAlive?: boolean;
-  /** Runs only when no other handler does. */
-  fallback?: boolean;
-  /** Gives the handler a mailbox: at most this many calls at once, started in order of arrival. */
-  concurrency?: number;
-  /** Fails a call with a `TimeoutError`, and aborts its signal, after this long. */
-  timeoutMs?: number;
-  /** The handler's name in errors, notices and `inspect()`. */
-  name?: string;
-}
-
-/** A call that waits for a `schedule` option to decide. Only the first `run` or `skip` counts. */
-export interface ScheduledCall<T = object> {
-  readonly message: T;
-  readonly context: MessageContext;
-  readonly run: () => void;
-  readonly skip: () => void;
-}
-
-/** Options of a subscriber to events or surveys of class `T`. */
-export interface SubscribeOptions<T = object> extends HandleOptions {
-  /** Higher runs first. The default is 0, and equals run in order of subscription. */
-  priority?: number;
-  /** Ends the subscription at the first message that passes the filter. */
-  once?: boolean;
-  /** Starts with every retained event that matches, oldest first. */
-  replay?: boolean;
-  /** Ends the subscription after this many failures in a row. */
-  evictAfter?: number;
-  /** Declines a message by returning false. `this` is the owner. */
-  filter?(message: T, context: MessageContext): boolean;
-  /** Puts the call off until `run` is called, or drops it with `skip`. The sender does not wait; `drain` does. */
-  schedule?(call: ScheduledCall<T>): void;
-}
-
-/** Options of `waitFor` and `stream` that pick the events. */
-export interface ListenOptions<T = object> extends Pick<SubscribeOptions<T>, 'channel' | 'filter' | 'replay'> {
-  /** Ends the wait or the stream when it aborts. */
-  signal?: AbortSignal;
-}
-
-/** Options of `stream`. */
-export interface StreamOptions<T = object> extends ListenOptions<T> {
-  /** How many unread events are buffered. The default is 10,000. */
-  limit?: number;
-  /** Past the limit: throw a `QueueFullError` once the buffer has been read (the default), or forget the oldest. */
-  overflow?: 'error' | 'drop-oldest';
-}
-
 /** Options of `suspend`. */
 export interface SuspendOptions {
   /** Holds these classes and their subclasses alone. */
@@ -130,36 +56,6 @@ export interface BusOptions {
   disposeTimeoutMs?: number;
   /** Publishes `HandlerSlow` for a handler that takes longer than this. Off by default. */
   slowMs?: number;
-  /** Publishes `LeakSuspected` for a class with more subscribers than this. Off by default. */
+  /** Publishes `LeakSuspected` for a class with more subscribers than this. `Infinity` turns off the pile-up warning too. */
   leakThreshold?: number;
-}
-
-/** The method by which a message was sent. */
-export type Verb = 'publish' | 'publishAsync' | 'enqueue' | 'request' | 'requestSync' | 'collect';
-
-/** A send, as middleware sees it. */
-export interface Send {
-  readonly verb: Verb;
-  readonly message: object;
-  readonly channel: Channel | undefined;
-  metadata: Record<string, string>;
-  id?: string | undefined;
-  /** Of an arrival over a bridge: where it was sent. */
-  readonly source?: string | undefined;
-}
-
-/** The half of middleware that wraps handlers. */
-export interface DeliverMiddleware {
-  /** Wraps each call of a handler. It may call `next` again, to retry. */
-  deliver?(
-    delivery: {
-      readonly verb: Verb;
-      readonly message: object;
-      readonly handler: string;
-      readonly context: MessageContext;
-      /** The handler's `this`. */
-      readonly owner?: object | undefined;
-    },
-    next: () => unknown,
-  ): unknown;
 }

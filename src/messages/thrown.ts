@@ -1,5 +1,5 @@
 // Reads what was thrown, which may be anything: circular, or hostile to being read.
-import { isObject } from './check-messages.js';
+import { isObject } from '../util/values.js';
 
 const CAUSES = 4;
 

@@ -1,5 +1,14 @@
 import { BusDisposedError, type EventAggregator, type Subscription } from '../index.js';
-import { checkBus, checkOptions, onAbort, type Rules, signal, textOf, weakUsage } from '../internal.js';
+import {
+  checkBus,
+  checkOptions,
+  muteLeakWarning,
+  onAbort,
+  type Rules,
+  signal,
+  textOf,
+  weakUsage,
+} from '../internal.js';
 import { collector } from './collector.js';
 import { Allowance, Demand } from './pacing.js';
 
@@ -58,6 +67,8 @@ export function reclaim(bus: EventAggregator, options?: ReclaimOptions): Subscri
     timer ??= setInterval(poll, POLL_MS).unref();
     // Through this function the bus holds the watch, which so lasts exactly as long.
     releases.push(onAbort(bus.signal, () => watch.unsubscribe()));
+    // Owners pile up between two pauses too, and the warning would only advise what is being done.
+    if (watch.pauseBudget > 0) releases.push(muteLeakWarning(bus));
     if (options?.signal) releases.push(onAbort(options.signal, unsubscribe));
   }
   return {

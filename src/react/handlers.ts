@@ -7,6 +7,8 @@ import type {
   ListenerOf,
   MessageClass,
   MessageContext,
+  MessageOf,
+  NotCommands,
   NotInferred,
   Subscribable,
   SubscribeOptions,
@@ -17,6 +19,7 @@ import { Binding, useBinding } from './binding.js';
 import { useProvided } from './provider.js';
 
 type Hook = 'useSubscribe' | 'useHandle';
+type Types = MessageClass | readonly MessageClass[];
 type Callback = (...args: unknown[]) => unknown;
 
 interface Props {
@@ -32,7 +35,7 @@ class HandlerBinding extends Binding<Props> {
   constructor(
     private readonly hook: Hook,
     private readonly bus: EventAggregator,
-    private readonly type: MessageClass,
+    private readonly types: Types,
   ) {
     super();
   }
@@ -55,39 +58,55 @@ class HandlerBinding extends Binding<Props> {
     };
     const subscription =
       this.hook === 'useHandle'
-        ? this.bus.handle(this.type as MessageClass<Command<unknown>>, call, settings)
-        : this.bus.subscribe(this.type, call, settings);
+        ? this.bus.handle(this.types as MessageClass<Command<unknown>>, call, settings)
+        : this.bus.subscribe(this.types as MessageClass, call, settings);
     replaying = false;
     return subscription;
   }
 }
 
-/** The options as a text that stays the same when a render only makes their functions anew. */
+const ids = new WeakMap<object, number>();
+let lastId = 0;
+
+/** React compares a fixed number of dependencies, so a list of classes is compared as a text of these. */
+function idOf(type: unknown): number {
+  const key = Object(type) as object;
+  if (!ids.has(key)) ids.set(key, ++lastId);
+  return ids.get(key)!;
+}
+
+/** The options as a text that stays the same when a render only makes their functions and lists anew. */
 function describe(options: object): string {
   return Object.entries(options)
     .map(([name, value]) => (value === undefined ? '' : name + (Object(value) === value ? '' : String(value))))
     .join('');
 }
 
-function useHandler(hook: Hook, type: MessageClass, handler: unknown, options: SubscribeOptions | undefined): void {
+function useHandler(hook: Hook, types: Types, handler: unknown, options: SubscribeOptions | undefined): void {
   const { bus } = useProvided(hook);
   if (typeof handler !== 'function') refuse(`${hook}()`, handler, 'a function as its handler');
   if (Array.isArray(options)) throw new TypeError(`${hook}() takes no dependencies: its newest handler always runs.`);
   const binding = useMemo(
-    () => new HandlerBinding(hook, bus, type),
-    [bus, type, options?.channel, options?.signal, options ? describe(options) : ''],
+    () => new HandlerBinding(hook, bus, types),
+    [
+      bus,
+      Array.isArray(types) ? types.map(idOf).join() : types,
+      options?.channel,
+      options?.signal,
+      options ? describe(options) : '',
+    ],
   );
   useBinding(binding, { handler: handler as Callback, options });
 }
 
 /**
- * Subscribes to an event or a survey while the component is mounted. The handler and the functions among the options
+ * Subscribes to an event, a survey or a list of them while the component is mounted. The handler and the functions among the options
  * may be new at each render: the newest run. A changed class, channel or other setting subscribes again.
  */
-export function useSubscribe<T extends object>(
-  type: Subscribable<T>,
-  handler: ListenerOf<T>,
-  options?: SubscribeOptions<NotInferred<T>>,
+export function useSubscribe<T extends object = never, const L extends readonly MessageClass[] = never>(
+  type: Subscribable<T> | (readonly [...L] & NotCommands<L>),
+  handler: ListenerOf<T | NotInferred<MessageOf<L>>>,
+  options?: SubscribeOptions<NotInferred<T | MessageOf<L>>>,
 ): void {
   useHandler('useSubscribe', type, handler, options);
 }
@@ -99,7 +118,7 @@ export function useSubscribe<T extends object>(
 export function useHandle<T extends Command<unknown>>(
   type: MessageClass<T>,
   handler: HandlerOf<T>,
-  options?: HandleOptions,
+  options?: HandleOptions<NotInferred<T>>,
 ): void {
   useHandler('useHandle', type, handler, options);
 }

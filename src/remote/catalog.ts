@@ -1,8 +1,6 @@
 import { Command, type MessageClass, Notice, Survey } from '../index.js';
-import { chainOf, show } from '../internal.js';
-import { type Declaration, declarationOf, isEvent } from './message.js';
-
-const TWO_COPIES = 'two copies of tsyringe-event-aggregator: `npm ls tsyringe-event-aggregator` finds them.';
+import { chainOf, checkClass, show } from '../internal.js';
+import { type Declaration, declarationOf } from './message.js';
 
 /** A class that may cross. */
 export interface Known extends Declaration {
@@ -32,6 +30,8 @@ export class Catalog {
       const hint = type === undefined ? ', and look for an import cycle' : '';
       throw new TypeError(`\`${option}\` of bridge() holds ${show(type)}: list classes${hint}.`);
     }
+    // Refuses a command of another copy of the package, which would pass for an event.
+    if (option !== 'types') checkClass('bridge()', type);
     const prototype = type.prototype as object;
     if (option !== 'types' && (prototype instanceof Survey || prototype instanceof Notice)) {
       throw new TypeError(`${type.name} is a survey or a notice, and cannot cross: use an event or a command.`);
@@ -39,13 +39,8 @@ export class Catalog {
     const declaration = declarationOf(type);
     if (!declaration)
       throw new TypeError(
-        `${type.name} has no name to cross by: give it a @Message('some.name') of its own. If it has one, there are ${TWO_COPIES}`,
+        `${type.name} has no name to cross by: give it a @Message('some.name') of its own. If it has one, there are two copies of tsyringe-event-aggregator: \`npm ls tsyringe-event-aggregator\` finds them.`,
       );
-    if (option !== 'types' && !declaration.isEvent && isEvent(type)) {
-      throw new TypeError(
-        `${type.name} is a command or survey of another copy, and would pass for an event. There are ${TWO_COPIES}`,
-      );
-    }
     const earlier = this.names.get(declaration.name);
     if (earlier?.type === type) return earlier;
     if (earlier)

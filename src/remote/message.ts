@@ -1,4 +1,4 @@
-import { Command, type MessageClass, Survey } from '../index.js';
+import type { MessageClass } from '../index.js';
 import { checkOptions, type Rules } from '../internal.js';
 import { checkName } from './checks.js';
 import type { StandardSchemaV1 } from './schema.js';
@@ -12,8 +12,6 @@ export interface MessageOptions {
 /** What `@Message` said of a class. */
 export interface Declaration extends MessageOptions {
   readonly name: string;
-  /** Whether the copy of the package that named it takes it for an event. */
-  readonly isEvent: boolean;
 }
 
 // Keyed by the class itself, so a subclass never inherits its parent's name. All copies of the package share it, since a
@@ -43,12 +41,8 @@ export function Message(name: string, options: MessageOptions = {}): (target: Me
     }
     const earlier = declarations.get(target);
     if (earlier) throw new TypeError(`${target.name} is already named '${earlier.name}': give it one @Message.`);
-    declarations.set(target, { name, schema, isEvent: isEvent(target) });
+    declarations.set(target, { name, schema });
   };
-}
-
-export function isEvent({ prototype }: MessageClass): boolean {
-  return !(prototype instanceof Command || prototype instanceof Survey);
 }
 
 export function declarationOf(type: object): Declaration | undefined {

@@ -1,128 +1,121 @@
+import type { Declaration, Handler, Options, Private } from '../decorators/declaration.js';
 import type { Channel } from '../messages/kinds.js';
-import type { MessageContext, SubscribeOptions } from '../messages/options.js';
-import type { Listing } from './listing.js';
-import type { Bucket, Registry } from './registry.js';
-
-export type Handler = (this: unknown, message: object, context: MessageContext) => unknown;
-
-/** What to call for which messages: one decorator, or one call of `subscribe` or `handle`. */
-export interface Declaration {
-  /** The prototype of the message class. */
-  readonly key: object;
-  readonly name: string;
-  /** The function, or else the key of the owner's method. */
-  readonly target: Handler | string | symbol;
-  readonly options: Options;
-}
-
-/** The key of the options that only this package's other entry points give. */
-export const PRIVATE = Symbol();
-
-export interface Private {
-  /** Comes before priority: 1 is before every handler of users, and -1 after. */
-  readonly place: number;
-  /** Takes the handler's turns, and needs no instance. */
-  readonly standIn?: (call: never) => unknown;
-  readonly tag?: unknown;
-}
-
-/** `stacked`: other decorators are on the same method. */
-export type Options = SubscribeOptions & { readonly stacked?: true; readonly [PRIVATE]?: Private };
+import { type MessageType, OBJECT } from '../messages/message-type.js';
 
 /**
  * The half of a subscription that may refer to its owner. The owner keeps it alive, and the bus reaches it weakly, so a
  * handler or an option that closes over the owner cannot leak it.
  */
-export class Body {
-  /** The handler inside the wrappers of its options. Delivery adds it when it first needs it, so most go without. */
-  declare step: unknown;
-  /** Its place among the bodies of its owner. */
+export class Subscriber {
+  /** The handler, once it is known to need no wrapper and no context. `null` if it does need one. */
+  direct: Handler | null | undefined = undefined;
+  /** Its place among the subscribers of its owner. */
   index = 0;
 
   constructor(
     readonly entry: Entry,
-    readonly owner: object | undefined,
+    /** The handler's `this`. */
+    public owner: object | undefined,
     readonly target: Declaration['target'],
     readonly options: Options,
+    /** Calls the handler, inside the wrappers of its options. */
+    readonly step: (call: never, subscriber: Subscriber) => unknown,
   ) {}
 }
 
-/** How directly a handler may be called. */
-export enum Mode {
-  /** Through its wrappers, or not at all: it has no body. */
-  Wrapped,
-  /** As it is, with a context of its own. */
-  Bare,
-  /** As it is, with a shared context, since it does not ask for one. */
-  Shared,
+/** All that the kernel knows of a listed class, whose entries are there before its instance is. */
+export interface Listing {
+  /** Whether each scope with a container builds an instance of its own. */
+  readonly perScope: boolean;
+  /** The depth of the scope that listed it. */
+  readonly depth: number;
+  /** Gives the entries their subscribers, or does nothing if this message is to skip them. Throws if it cannot. */
+  build(): void;
 }
 
-/** Where a handler comes in its routes. Most entries share the ordinary one, which saves each a field. */
-type Standing = Readonly<Required<Pick<Options, 'priority' | 'fallback'>>> & Private;
-const ORDINARY: Standing = { priority: 0, fallback: false, place: 0 };
+/** What sets an entry apart. Most share the ordinary traits, which saves each several fields. */
+export interface Traits extends Private {
+  readonly place: number;
+  readonly priority: number;
+  readonly fallback: boolean;
+  readonly listing?: Listing;
+  /** Set for a static method of a listed class, which needs no listing. */
+  readonly listed?: boolean;
+}
 
-let subscriptions = 0;
+/** The subscriptions of one scope to one class on one channel. */
+export class Bucket extends Set<Entry> {
+  /** When it last gained or lost an entry, by a clock that all buckets share. */
+  changed = 0;
+
+  constructor(
+    readonly type: MessageType,
+    readonly channel: Channel | undefined,
+  ) {
+    super();
+  }
+}
+
+/** What an entry needs of the registry that it is in. */
+export interface EntryHolder {
+  remove(entry: Entry): void;
+  countWeak(change: number): void;
+  announce(): void;
+}
+
+let orders = 0;
 
 /** The half of a subscription that the bus holds. Nothing in it leads to a weakly held owner. */
 export class Entry {
-  /** Set while the body is held strongly. */
-  body: Body | undefined = undefined;
-  ref: WeakRef<Body> | undefined = undefined;
-  /** Unset once the subscription has ended. */
-  bucket: Bucket | undefined = undefined;
-  listing: Listing | undefined = undefined;
-  mode = Mode.Wrapped;
-  order = ++subscriptions;
-  readonly name: string;
-  readonly standing: Standing;
+  /** One of these two is set, unless it has ended or its listed class is not built. */
+  strong: Subscriber | undefined = undefined;
+  weak: WeakRef<Subscriber> | undefined = undefined;
+  order = ++orders;
   private cleanups: (() => void)[] | undefined = undefined;
 
   constructor(
-    readonly registry: Registry,
-    { name, options }: Declaration,
-  ) {
-    this.name = name;
-    const { priority = 0, fallback = false, [PRIVATE]: more } = options;
-    this.standing = priority || fallback || more ? { priority, fallback, place: 0, ...more } : ORDINARY;
+    readonly registry: EntryHolder,
+    /** Let go of at the end, so that an outdated route keeps no class. */
+    public bucket: Bucket | undefined,
+    readonly name: string,
+    public traits: Traits,
+  ) {}
+
+  get ended(): boolean {
+    return !this.bucket;
   }
 
-  /** The body, unless the subscription has ended, its owner was collected, or its listed class is not built. */
-  peek(): Body | undefined {
-    return this.body ?? this.ref?.deref();
+  get subscriber(): Subscriber | undefined {
+    return this.strong ?? this.weak?.deref();
   }
 
+  /** False too for one whose owner was collected, and that has not been ended yet. */
   get active(): boolean {
-    return !!this.bucket && (!this.ref || !!this.ref.deref());
+    return !this.ended && (!this.weak || !!this.weak.deref());
   }
 
   /** Subscribers of `Object` only look on: for them alone, an event is still unheard. */
   get counts(): boolean {
-    return this.bucket?.key !== Object.prototype;
+    return this.bucket?.type !== OBJECT;
   }
 
-  get channel(): Channel | undefined {
-    return this.bucket?.channel;
-  }
-
-  /** Holds the body strongly, or lets go of it. */
-  hold(body?: Body): void {
-    if (this.ref) this.registry.root.onWeak?.(this.registry, -1);
-    this.body = body;
-    this.ref = undefined;
+  hold(subscriber: Subscriber | undefined, weakly = false): void {
+    if (weakly !== !!this.weak) this.registry.countWeak(weakly ? 1 : -1);
+    this.strong = weakly ? undefined : subscriber;
+    this.weak = weakly ? new WeakRef(subscriber!) : undefined;
   }
 
   /** `cleanup` is held strongly, so it must not be made in a function that can see the owner. */
   onEnd(cleanup: () => void): void {
-    if (this.bucket) (this.cleanups ??= []).push(cleanup);
-    else cleanup();
+    if (this.ended) cleanup();
+    else (this.cleanups ??= []).push(cleanup);
   }
 
   end(): void {
-    if (!this.bucket) return;
+    if (this.ended) return;
     const { cleanups } = this;
+    this.cleanups = undefined;
     this.registry.remove(this);
-    this.mode = Mode.Wrapped;
-    this.listing = this.cleanups = undefined;
     cleanups?.forEach((cleanup) => cleanup());
     this.registry.announce();
   }

@@ -1,108 +1,107 @@
-import type { Body, Declaration, Entry } from './entry.js';
-import type { Bucket } from './registry.js';
-
-// Keyed by the owner, so a handler that closes over its owner cannot keep it alive.
-// A lone body is stored bare, which saves an array for most owners.
-const bodies = new WeakMap<object, Body | Body[]>();
+import type { Declaration } from '../decorators/declaration.js';
+import { watchOwner } from '../decorators/disposers.js';
+import { identify, Identity, identityOf } from '../util/identity.js';
+import { soon } from '../util/platform.js';
+import { ensure } from '../util/values.js';
+import type { Bucket, Entry, Subscriber } from './entry.js';
 
 // Most owners have a few subscriptions, and a search is quicker and smaller than an index.
 const INDEX_ABOVE = 16;
-type Index = Map<Bucket, Map<unknown, Body>>;
-const indexes = new WeakMap<Body[], Index>();
 
 /** What makes two subscriptions of one owner, in one bucket, the same: the function, or the decorator. */
-function identityOf({ target, options }: Declaration | Body): unknown {
+function handlerOf({ target, options }: Declaration | Subscriber): unknown {
   return typeof target === 'function' ? target : options;
 }
 
-function bodiesOf(owner: object): Body[] {
-  const own = bodies.get(owner) ?? [];
-  return Array.isArray(own) ? own : [own];
-}
+/** An object that subscribes, whichever of its proxies stands for it. */
+export class Owner extends Identity {
+  /** A lone subscriber is stored bare, which saves an array for most owners. */
+  private own: Subscriber | Subscriber[] | undefined = undefined;
+  // Few owners have these, so the others go without the fields.
+  declare private index?: Map<Bucket, Map<unknown, Subscriber>>;
+  /** Its calls that have a context, and have not settled. */
+  declare running?: Set<{ ownerDisposed(): void }>;
+  /** The container's notes. */
+  declare adoption?: unknown;
 
-function addToIndex(index: Index, body: Body): void {
-  const bucket = body.entry.bucket!;
-  index.set(bucket, (index.get(bucket) ?? new Map<unknown, Body>()).set(identityOf(body), body));
-}
-
-export function entriesOf(owner: object): Entry[] {
-  return bodiesOf(owner).map((body) => body.entry);
-}
-
-/** The owner's subscription that this declaration would repeat. */
-export function findOwned(owner: object, bucket: Bucket | undefined, declaration: Declaration): Body | undefined {
-  if (!bucket) return undefined;
-  const own = bodiesOf(owner);
-  const identity = identityOf(declaration);
-  if (own.length <= INDEX_ABOVE) {
-    return own.find((body) => body.entry.bucket === bucket && identityOf(body) === identity);
+  get subscribers(): Subscriber[] {
+    const { own = [] } = this;
+    return Array.isArray(own) ? own : [own];
   }
-  let index = indexes.get(own);
-  if (!index) {
-    index = new Map();
-    indexes.set(own, index);
-    for (const body of own) addToIndex(index, body);
+
+  get entries(): Entry[] {
+    return this.subscribers.map(({ entry }) => entry);
   }
-  return index.get(bucket)?.get(identity);
+
+  /** The subscription that this declaration would repeat. */
+  find(bucket: Bucket | undefined, declaration: Declaration): Subscriber | undefined {
+    const { subscribers } = this;
+    const handler = handlerOf(declaration);
+    if (subscribers.length <= INDEX_ABOVE) {
+      return subscribers.find((each) => each.entry.bucket === bucket && handlerOf(each) === handler);
+    }
+    if (!this.index) {
+      this.index = new Map();
+      for (const each of subscribers) this.addToIndex(each);
+    }
+    return this.index.get(bucket!)?.get(handler);
+  }
+
+  add(subscriber: Subscriber): void {
+    if (this.own) subscriber.index = (this.own = this.subscribers).push(subscriber) - 1;
+    else this.own = subscriber;
+    this.addToIndex(subscriber);
+  }
+
+  remove(subscriber: Subscriber): void {
+    const own = this.subscribers;
+    const last = own.pop()!;
+    if (last !== subscriber) own[(last.index = subscriber.index)] = last;
+    if (!own.length) this.own = undefined;
+    const bucket = subscriber.entry.bucket!;
+    const inBucket = this.index?.get(bucket);
+    inBucket?.delete(handlerOf(subscriber));
+    if (!inBucket?.size) this.index?.delete(bucket);
+  }
+
+  /** Makes this object, one of its proxies, the `this` of its handlers. */
+  actAs(object: object): void {
+    const { subscribers } = this;
+    if (subscribers[0]?.owner !== object) for (const subscriber of subscribers) subscriber.owner = object;
+  }
+
+  dispose(): void {
+    for (const entry of this.entries) entry.end();
+    this.running?.forEach((call) => call.ownerDisposed());
+  }
+
+  private addToIndex(subscriber: Subscriber): void {
+    if (this.index)
+      ensure(this.index, subscriber.entry.bucket!, () => new Map()).set(handlerOf(subscriber), subscriber);
+  }
 }
 
-export function addOwned(owner: object, body: Body): void {
-  if (!bodies.has(owner)) {
-    bodies.set(owner, body);
-    return watchDisposers(owner);
-  }
-  const own = bodiesOf(owner);
-  bodies.set(owner, own);
-  body.index = own.push(body) - 1;
-  const index = indexes.get(own);
-  if (index) addToIndex(index, body);
+export const findOwner = identityOf as (object: object, ownOnly?: boolean) => Owner | undefined;
+
+/** The owners that were first seen in this turn, perhaps by their base class's constructor. */
+const newcomers: object[] = [];
+
+let watched = 0;
+
+/** Looks again for their disposers: at the next send, and when the turn ends. */
+export function watchNewcomers(): void {
+  while (watched < newcomers.length) watchOwner(newcomers[watched++], true);
 }
 
-export function removeOwned(body: Body, bucket: Bucket): void {
-  const own = bodiesOf(body.owner!);
-  const last = own.pop()!;
-  if (last !== body) own[(last.index = body.index)] = last;
-  // Kept when empty, as the sign that its disposers are watched already.
-  bodies.set(body.owner!, own);
-  const index = indexes.get(own);
-  const inBucket = index?.get(bucket);
-  inBucket?.delete(identityOf(body));
-  if (!inBucket?.size) index?.delete(bucket);
+function endTurn(): void {
+  watched = 0;
+  for (const object of newcomers.splice(0)) watchOwner(object, true);
 }
 
-let collections = 0;
-
-/**
- * V8 does not shrink a weak table when its keys are collected, but only when one is deleted and more than 16 remain.
- * Without this, a table would stay as large as its most crowded moment.
- */
-export function shrinkTables(adopted: WeakSet<object> | undefined): void {
-  if (++collections % 1024) return;
-  const keys = Array.from({ length: 20 }, () => ({}));
-  for (const key of keys) {
-    bodies.set(key, []);
-    adopted?.add(key);
-  }
-  bodies.delete(keys[0]);
-  adopted?.delete(keys[0]);
-}
-
-function watchDisposers(owner: object): void {
-  for (const key of ['dispose', Symbol.dispose, Symbol.asyncDispose]) {
-    const disposer: unknown = key && key in owner && Reflect.get(owner, key);
-    if (typeof disposer !== 'function') continue;
-    // A proxy keeps the function's `length`, which tsyringe checks, and the members of a test's spy.
-    const value = new Proxy(disposer, {
-      apply(target, self, args): unknown {
-        for (const entry of entriesOf(owner)) entry.end();
-        return Reflect.apply(target, self, args);
-      },
-    });
-    // On a frozen owner this does nothing.
-    Reflect.defineProperty(
-      owner,
-      key,
-      Object.hasOwn(owner, key) ? { value } : { value, configurable: true, writable: true },
-    );
-  }
+export function ownerOf(object: object): Owner {
+  const known = findOwner(object);
+  if (known) return known;
+  watchOwner(object);
+  if (newcomers.push(object) === 1) soon(endTurn);
+  return identify(new Owner(object));
 }

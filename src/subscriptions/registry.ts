@@ -1,53 +1,65 @@
+import { type Declaration, PRIVATE } from '../decorators/declaration.js';
+import { DuplicateHandlerError } from '../messages/errors.js';
 import type { Channel } from '../messages/kinds.js';
-import type { Entry } from './entry.js';
-import type { Listing } from './listing.js';
-import { removeOwned } from './owners.js';
-import type { RouteCache } from './routes.js';
-import { WeakList } from './weak-list.js';
+import type { MessageType } from '../messages/message-type.js';
+import { finalizers } from '../util/platform.js';
+import { ensure, show } from '../util/values.js';
+import { Bucket, Entry, type EntryHolder, type Listing, type Traits } from './entry.js';
+import { findOwner } from './owners.js';
+import type { Route } from './route.js';
 
-/** The subscriptions of one scope to one class on one channel. */
-export class Bucket extends Set<Entry> {
-  /** When it last gained or lost an entry, by a clock that all buckets share. */
-  changed = 0;
+export type Matches = (filed: Pick<Bucket, 'type' | 'channel'>) => boolean;
 
-  constructor(
-    readonly key: object,
-    readonly channel: Channel | undefined,
-  ) {
-    super();
-  }
+/** All that the kernel knows of a scope's container. */
+export interface Lister {
+  /** Gives the scope its own entries of what is listed for each scope and hears this type. Says whether anything is. */
+  prepare(type: MessageType): boolean;
+  /** The entries of a listed class, in this scope. */
+  entriesOf(type: object): Entry[];
+  /** Takes a class off the list, for the messages that `matches` accepts. */
+  unlist(type: object, matches: Matches): void;
 }
 
+/** The weak subscriptions of a tree of scopes, and how often deliveries have read their owners. */
+export interface WeakUsage {
+  subscriptions: number;
+  uses: number;
+}
+
+const ORDINARY: Traits = { place: 0, priority: 0, fallback: false };
 let clock = 0;
 
-/** The subscriptions of one scope, and its place among the others. */
-export abstract class Registry {
-  readonly root: this;
+/** A scope that is collected ends none of its entries, so its share is taken off here. */
+function shareOf(registry: object, usage: WeakUsage): { count: number } {
+  const share = { count: 0 };
+  finalizers.register(registry, subtract.bind(undefined, usage, share));
+  return share;
+}
+
+function subtract(usage: WeakUsage, share: { count: number }): void {
+  usage.subscriptions -= share.count;
+}
+
+/** The subscriptions of one scope. */
+export abstract class Registry implements EntryHolder {
   /** This one and its ancestors, nearest first. */
   readonly lineage: readonly this[];
-  readonly buckets = new Map<object, Map<Channel | undefined, Bucket>>();
-  /** The classes that are listed here, by class. */
-  listings: Map<object, Listing[]> | undefined = undefined;
-  /** Told after a subscription has started or ended. */
-  watchers: Set<() => void> | undefined = undefined;
+  readonly root: this;
+  readonly usage: WeakUsage;
+  buckets: Map<MessageType, Map<Channel | undefined, Bucket>> | undefined = undefined;
   /** Counts changes, so that a cached route is known to be current without a search. */
   version = 0;
-  /** The root's own routes, and those of the scopes below it: see routes.ts. */
-  routes: RouteCache | undefined = undefined;
-  routesBelow: WeakMap<Registry, RouteCache> | undefined = undefined;
-  /** In the root alone: the instances that a container has subscribed once, and must not subscribe again. */
-  adopted: WeakSet<object> | undefined = undefined;
-  /** In the root alone: told when a scope gains or loses a weak subscription. */
-  declare onWeak?: (registry: Registry, change: number) => void;
-  /** In the root alone: how often deliveries have read weak owners. */
-  weakUses = 0;
+  /** Weak, so that no class is kept by having been sent. The root has a quicker cache too: see routes.ts. */
+  routes: WeakMap<MessageType, Route> | undefined = undefined;
+  recentRoutes: (Route | undefined)[] | undefined = undefined;
   /** The entries that have a tag. */
-  declare tagged?: Set<Entry>;
-  /** The nearest that has a container, or else the root. */
-  host: Registry = this;
-  /** Takes it out of its parent's family. Left in, each broadcast would visit it, and so keep it from the collector. */
-  readonly detach: (() => void) | undefined;
-  private children: WeakList<this> | undefined = undefined;
+  tagged: Set<Entry> | undefined = undefined;
+  lister: Lister | undefined = undefined;
+  /** Told after a subscription has started or ended. */
+  watchers: Set<() => void> | undefined = undefined;
+  /** In the root alone: the names of handlers that are in use, and the class that has each. */
+  private names: Map<string, { classId?: number; count: number }> | undefined = undefined;
+  private weakShare: { count: number } | undefined = undefined;
   private size = 0;
   private removals = 0;
   private unannounced = false;
@@ -55,58 +67,95 @@ export abstract class Registry {
   constructor(readonly parent: Registry | undefined) {
     this.lineage = [this, ...((parent as this | undefined)?.lineage ?? [])];
     this.root = this.lineage.at(-1)!;
-    this.detach = parent && (parent.children ??= new WeakList()).add(this);
+    this.usage = parent?.usage ?? { subscriptions: 0, uses: 0 };
   }
-
-  /** Called for a subscription whose owner was collected. */
-  abstract onCollected(entry: Entry): void;
 
   /** This one and all below it, each before its children. */
-  family(): this[] {
-    return [this, ...(this.children?.items().flatMap((child) => child.family()) ?? [])];
+  abstract family(): this[];
+
+  /** Whether that one is this one or below it. */
+  covers(other: EntryHolder): boolean {
+    return (other as this).lineage.includes(this);
   }
 
+  /** The nearest that has a container. */
+  get host(): this | undefined {
+    return this.lineage.find(({ lister }) => lister);
+  }
+
+  ownEntries(): Entry[] {
+    return [...(this.buckets?.values() ?? [])].flatMap((channels) =>
+      [...channels.values()].flatMap((bucket) => [...bucket]),
+    );
+  }
+
+  /** The entries of this one and all below it. */
   entries(): Entry[] {
-    return [...this.buckets.values()].flatMap((channels) => [...channels.values()].flatMap((bucket) => [...bucket]));
+    return this.family().flatMap((each) => each.ownEntries());
   }
 
-  bucket(key: object, channel: Channel | undefined): Bucket | undefined {
-    return this.buckets.get(key)?.get(channel);
+  bucket(type: MessageType, channel: Channel | undefined): Bucket | undefined {
+    return this.buckets?.get(type)?.get(channel);
   }
 
-  add(entry: Entry, key: object, channel: Channel | undefined): void {
-    let channels = this.buckets.get(key);
-    if (!channels) this.buckets.set(key, (channels = new Map<Channel | undefined, Bucket>()));
-    let bucket = channels.get(channel);
-    if (!bucket) channels.set(channel, (bucket = new Bucket(key, channel)));
-    entry.bucket = bucket.add(entry);
-    if (entry.standing.tag) (this.tagged ??= new Set()).add(entry);
+  /** Files a new entry, which has no subscriber yet. Throws if its command already has a handler. */
+  add(declaration: Declaration, channel: Channel | undefined, listing?: Listing): Entry {
+    const { type, options } = declaration;
+    const { priority = 0, fallback = false, [PRIVATE]: more } = options;
+    const traits =
+      priority || fallback || listing || more ? { place: 0, priority, fallback, listing, ...more } : ORDINARY;
+    for (const rival of (type.kind === 'command' && this.bucket(type, channel)) || []) {
+      if (rival.traits.fallback === fallback && this.depthOf(rival.traits) === this.depthOf(traits) && rival.active) {
+        throw new DuplicateHandlerError(
+          `${type.name + onChannel(channel)} is handled by ${rival.name}, so ${declaration.name} cannot handle it too: ` +
+            'remove one, or give it another channel or scope.',
+        );
+      }
+    }
+    const channels = ensure((this.buckets ??= new Map<MessageType, never>()), type, () => new Map());
+    const bucket = ensure(channels, channel, () => new Bucket(type, channel));
+    const entry = new Entry(this, bucket, this.root.takeName(declaration), traits);
+    if (more?.tag !== undefined) (this.tagged ??= new Set()).add(entry);
     this.size++;
-    this.touch(bucket);
+    this.touch(bucket.add(entry));
+    return entry;
   }
 
+  /** Ends an entry without telling anybody. */
   remove(entry: Entry): void {
+    const { subscriber, name } = entry;
     const bucket = entry.bucket!;
-    const body = entry.peek();
-    if (body?.owner) removeOwned(body, bucket);
-    entry.bucket = undefined;
-    entry.hold();
+    if (subscriber) subscriber.direct = null;
+    if (subscriber?.owner) findOwner(subscriber.owner)?.remove(subscriber);
+    entry.hold((entry.bucket = undefined));
+    if (entry.traits.listing) entry.traits = { ...entry.traits, listing: undefined };
+    const names = this.root.names!;
+    if (!--names.get(name)!.count) names.delete(name);
+
     this.tagged?.delete(entry);
     bucket.delete(entry);
     this.touch(bucket);
     if (!bucket.size) {
-      const channels = this.buckets.get(bucket.key)!;
+      const channels = this.buckets!.get(bucket.type)!;
       channels.delete(bucket.channel);
-      if (!channels.size) this.buckets.delete(bucket.key);
+      if (!channels.size) this.buckets!.delete(bucket.type);
     }
     // A route that is never used again would keep its ended entries. Dropping the caches each time that those outnumber
     // the live ones bounds the waste, at a constant cost for each removal.
     if (++this.removals > --this.size + 16) {
       this.removals = 0;
-      this.routes = undefined;
-      if (this.children) this.root.routesBelow = undefined;
-      else this.root.routesBelow?.delete(this);
+      this.routes = this.recentRoutes = undefined;
     }
+  }
+
+  /** The depth of the scope that asked for a subscription of this one. */
+  depthOf({ listing }: Traits): number {
+    return listing?.depth ?? this.lineage.length;
+  }
+
+  countWeak(change: number): void {
+    this.usage.subscriptions += change;
+    (this.weakShare ??= shareOf(this, this.usage)).count += change;
   }
 
   /** Tells the watchers of what has changed. It runs users' code, so it comes after a change is complete. */
@@ -122,4 +171,21 @@ export abstract class Registry {
     this.version++;
     this.unannounced = true;
   }
+
+  /** A second class of one name is `Name#2`, so that reports tell the two apart. */
+  private takeName({ name: plain, classId }: Declaration): string {
+    const names = (this.names ??= new Map<string, never>());
+    for (let name = plain, copy = 2; ; name = plain.replace(/(?=[.[])/, `#${copy++}`)) {
+      const taken = ensure(names, name, () => ({ classId, count: 0 }));
+      // The limit keeps a factory of classes from making this slow.
+      if (classId && (taken.classId ?? classId) !== classId && copy < 100) continue;
+      taken.count++;
+      return name;
+    }
+  }
+}
+
+/** Names a channel, for an error's text. */
+export function onChannel(channel: Channel | undefined): string {
+  return channel === undefined ? '' : ` on channel ${show(channel)}`;
 }

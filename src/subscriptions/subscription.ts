@@ -1,22 +1,27 @@
 import type { Subscription } from '../messages/results.js';
-import type { Entry } from './entry.js';
 
 /** Anything that can be ended like a subscription. */
-type Endable = Pick<Entry, 'active' | 'end'>;
+export interface Endable {
+  readonly active: boolean;
+  end(): void;
+}
 
 // Where the platform has no such symbol, this is the one that compilers fall back to.
 const DISPOSE: typeof Symbol.dispose = Symbol.dispose ?? Symbol.for('Symbol.dispose');
+const ACTIVE = Symbol('active');
 
+// Its parts are in closures, which a reactive proxy neither wraps nor, like `#private` fields, breaks.
 class Handle implements Subscription {
-  readonly #parts: readonly Endable[];
-  readonly unsubscribe = (): void => this.#parts.forEach((part) => part.end());
+  declare [ACTIVE]: () => boolean;
+  readonly unsubscribe: () => void;
 
   constructor(parts: readonly Endable[]) {
-    this.#parts = parts;
+    this.unsubscribe = () => parts.forEach((part) => part.end());
+    this[ACTIVE] = () => parts.some((part) => part.active);
   }
 
   get active(): boolean {
-    return this.#parts.some((part) => part.active);
+    return this[ACTIVE]();
   }
 
   [DISPOSE](): void {

@@ -399,7 +399,7 @@ describe("disposing a scope's container", () => {
     jest.useFakeTimers();
     try {
       const { root, middle, sibling, log } = tree(options);
-      const undelivered = heard(root.bus, Undelivered);
+      const [undelivered, failures] = [heard(root.bus, Undelivered), heard(root.bus, HandlerFailed)];
       root.bus.subscribe(Ping, (_, { signal }) => (log.push(signal), never()));
       sibling.bus.publish(new Ping());
       for (const n of [1, 2]) middle.bus.enqueue(new Ping(n));
@@ -412,6 +412,7 @@ describe("disposing a scope's container", () => {
         [new Undelivered(new Ping(2), undefined, 'disposed')],
         [false, true],
       ]);
+      expect(failures).toMatchObject([{ message: new Ping(1), error: expect.any(BusDisposedError) }]);
     } finally {
       jest.useRealTimers();
     }

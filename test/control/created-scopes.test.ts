@@ -4,11 +4,12 @@ import {
   BusDisposedError,
   CascadeError,
   EventAggregator,
+  HandlerFailed,
   QueueFullError,
   registerEventAggregator,
   Subscribe,
 } from 'tsyringe-event-aggregator';
-import { rejection, turn } from '../support/async.js';
+import { deferred, isPending, rejection, turn } from '../support/async.js';
 import {
   Ask,
   eventVerbs,
@@ -142,8 +143,40 @@ describe("a bus's signal", () => {
   });
 });
 
-describe('a handler that is still running when the scope of its send is disposed', () => {
-  test('of the root is reported to the sender alone, if that awaits it', async () => {
+describe('a root handler that is still running when the scope of its send is disposed', () => {
+  const aborted = { message: new Ping(), handler: 'slow', id: 'one', error: expect.any(BusDisposedError) };
+
+  test.each([
+    ['publish', 'heeds', untilAborted],
+    ['publish', 'ignores', never],
+    ['enqueue', 'heeds', untilAborted],
+  ] as const)('is reported once after %s, if it %s its signal', async (verb, _, handler) => {
+    const { bus, failures } = setUp();
+    bus.subscribe(Ping, (_, context) => handler(context), { name: 'slow' });
+    const scope = bus.createScope();
+    scope[verb](new Ping(), { id: 'one' });
+    await turn();
+    scope.dispose();
+    await turn();
+    expect(failures).toMatchObject([aborted]);
+    expect(await isPending(bus.drain())).toBe(false);
+  });
+
+  test("is reported after its container's wait, and not if it ends in time", async () => {
+    const root = rootOf({ disposeTimeoutMs: 20 });
+    const failures = heard(root.bus, HandlerFailed);
+    const gate = deferred();
+    root.bus.subscribe(Ping, ({ n }, context) => (n ? gate.promise : untilAborted(context)), { name: 'slow' });
+    const { bus, container } = scopeOf(root.container);
+    for (const n of [1, 0]) bus.publish(new Ping(n), { id: 'one' });
+    const disposed = container.dispose();
+    gate.resolve();
+    await disposed;
+    await turn();
+    expect(failures).toMatchObject([aborted]);
+  });
+
+  test('is reported to the sender alone, if that awaits it', async () => {
     const { bus, failures } = setUp();
     for (const Type of [Ping, Ask]) listen(bus, Type, (_, context) => untilAborted(context));
     const scope = bus.createScope();
@@ -154,7 +187,7 @@ describe('a handler that is still running when the scope of its send is disposed
     expect(failures).toEqual([]);
   });
 
-  test("of the scope's own is aborted in silence", async () => {
+  test("is not like the scope's own handler, which is aborted in silence", async () => {
     const { bus, failures } = setUp();
     const scope = bus.createScope();
     scope.subscribe(Ping, (_, context) => untilAborted(context));

@@ -45,7 +45,10 @@ describe('with a fake clock', () => {
     await jest.advanceTimersByTimeAsync(59);
     expect(slow).toEqual([]);
     await jest.advanceTimersByTimeAsync(1);
-    expect([slow, jest.getTimerCount()]).toEqual([[new HandlerSlow(new Ping(), 'stuck', 100)], 0]);
+    expect([slow, jest.getTimerCount()]).toMatchObject([
+      [{ message: new Ping(), handler: 'stuck', elapsedMs: 100 }],
+      0,
+    ]);
   });
 
   test('slowMs reports a synchronous handler afterwards, even if it threw, but no handler of a notice', () => {

@@ -1,7 +1,7 @@
 import { type EventAggregator, type MessageContext, type Middleware } from 'tsyringe-event-aggregator';
-import { onWithdrawn, redirectSends, sendOf, useAt, withOrigin } from '../../src/internal.js';
+import { onWithdrawn, redirectSends, sendOf, setAttempt, useAt, withOrigin } from '../../src/internal.js';
 import { deferred, isPending, rejection } from '../support/async.js';
-import { allVerbs, fail, heard, listen, Ping, sendBy, setUp } from '../support/bus.js';
+import { allVerbs, Ask, fail, heard, later, listen, Ping, sendBy, setUp } from '../support/bus.js';
 
 const logging = (log: unknown[], name: string, hook = 'send'): Middleware => ({
   [hook]: (_: unknown, next: () => unknown) => (log.push(name), next()),
@@ -96,7 +96,10 @@ test('a redirected enqueue stays on the queue of the bus that was called', async
   expect(log).toEqual([2]);
 });
 
-describe('onWithdrawn', () => {
+describe.each([
+  ['', undefined],
+  [' behind async middleware', { send: later }],
+])('onWithdrawn%s', (_, middleware) => {
   const vetoed = (bus: EventAggregator, stopOnError: boolean) => {
     for (const _ of [1, 2]) bus.subscribe(Ping, fail('no'));
     return rejection(bus.publishAsync(new Ping(), { stopOnError, concurrency: 2 }));
@@ -126,8 +129,18 @@ describe('onWithdrawn', () => {
     const { bus } = setUp();
     const hooks = [jest.fn(), jest.fn()];
     for (const hook of hooks) bus.use({ send: (send, next) => (onWithdrawn(send, hook), next()) });
+    if (middleware) bus.use(middleware);
     await act(bus);
     await bus.drain();
     expect(hooks.map(({ mock }) => mock.calls.length)).toEqual([count, count]);
   });
+});
+
+test("setAttempt gives the handler's next call a new context, and leaves the last one's as it was", () => {
+  const { bus } = setUp();
+  const contexts: MessageContext[] = [];
+  const twice: Middleware = { deliver: (delivery, next) => [1, 2].map((n) => (setAttempt(delivery, n), next())).pop() };
+  bus.handle(Ask, (_, context) => contexts.push(context), { use: [twice] });
+  expect(bus.requestSync(new Ask(), { id: 'one' })).toBe(2);
+  expect(contexts.map(({ id, attempt }) => `${id} ${attempt}`)).toEqual(['one 1', 'one 2']);
 });

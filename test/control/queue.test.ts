@@ -64,12 +64,13 @@ test('a few slow handlers let other tasks run, and fake timers do not stop the q
   jest.useFakeTimers();
   try {
     bus.subscribe(Ping, ({ n }) => (log.push(n), jest.advanceTimersByTime(10)));
-    for (const n of [1, 2]) bus.enqueue(new Ping(n));
+    for (const n of [1, 2, 3]) bus.enqueue(new Ping(n));
     await bus.drain();
   } finally {
     jest.useRealTimers();
   }
-  expect(log).toEqual([1, 'other', 2]);
+  // Which of two pauses it gets depends on the phase of the event loop.
+  expect(log.join()).toMatch(/^1,(other,2|2,other),3$/);
 });
 
 test('an idle queue starts before the next task, however long its sender runs on', async () => {

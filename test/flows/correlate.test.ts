@@ -1,5 +1,5 @@
 import { MessageChannel } from 'node:worker_threads';
-import { EventAggregator, type MessageContext, Subscribe } from 'tsyringe-event-aggregator';
+import { EventAggregator, type MessageContext, retry, Subscribe } from 'tsyringe-event-aggregator';
 import { afterCommit, correlate, unitOfWork } from 'tsyringe-event-aggregator/node';
 import { bridge, Message, portTransport } from 'tsyringe-event-aggregator/remote';
 import { deferred, turn } from '../support/async.js';
@@ -51,7 +51,7 @@ describe.each(VERBS)('by %s', (verb) => {
     const { bus, send, seen, settled } = listening();
     const own = { id: 'mine', metadata: { correlationId: 'flow', causationId: 'cause', tenant: '' } };
     const shared = { metadata: {} };
-    bus.subscribe(Ping, () => (send(0, own), send(0, shared)));
+    bus.subscribe(Ping, () => (send(0, 0, own), send(0, 0, shared)));
     bus.publish(new Ping(), { metadata: { tenant: 'acme' } });
     await settled();
     expect([seen[0], shared]).toEqual([own, { metadata: {} }]);
@@ -62,7 +62,7 @@ describe.each(VERBS)('by %s', (verb) => {
     const pongs = contextsOf(bus, Pong);
     bus.use(correlate());
     listen(() => bus.publish(new Pong()));
-    send(0, { id: 'first' });
+    send(0, 0, { id: 'first' });
     await settled();
     expect(pongs[0].metadata).toEqual({ correlationId: 'first', causationId: 'first' });
   });
@@ -71,11 +71,15 @@ describe.each(VERBS)('by %s', (verb) => {
 test.each([
   ['nothing', {}],
   ['a mailbox', { concurrency: 1 }],
+  ['a key', { key: ({ n }: Ping) => n % 3 }],
+  ['a debounce', { key: ({ n }: Ping) => n, debounceMs: 1 }],
   ['a commit', { schedule: afterCommit }],
+  ['a retry', { use: [retry({ backoffMs: 1 })] }],
 ])('concurrent flows never mix when a call waits for %s', async (_, options) => {
   const { bus, pongs } = correlated();
-  const relay = async ({ n }: Ping) => {
+  const relay = async ({ n }: Ping, { attempt }: MessageContext) => {
     await turn();
+    if (attempt === 1) throw new Error('busy');
     bus.enqueue(new Pong(), { id: String(n) });
   };
   bus.subscribe(Ping, relay, options);

@@ -17,7 +17,7 @@ describe.each(VERBS)('by %s', (verb) => {
     await runInScope(scope, async () => {
       send(1);
       await turn();
-      send(2, {}, parent);
+      send(2, 0, {}, parent);
     });
     send(3);
     await settled();
@@ -53,7 +53,7 @@ describe.each(VERBS)('by %s', (verb) => {
     const below = scope.createScope();
     listen(() => void log.push('sibling'), {}, sibling);
     listen(() => void log.push('below'), {}, below);
-    runInScope(scope, () => [sibling, below].forEach((on) => send(0, {}, on)));
+    runInScope(scope, () => [sibling, below].forEach((on) => send(0, 0, {}, on)));
     await settled();
     expect(log).toEqual(['sibling', 'below']);
   });

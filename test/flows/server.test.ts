@@ -65,9 +65,12 @@ test('200 concurrent requests never mix, and a vetoed one is a 403 that leaves n
   expect((await stop()).sort()).toEqual(accepted.map(mailOf).sort());
 });
 
-test('a stop finishes the mails that are under way', async () => {
+test("a stop sends the mails that are waiting, each user's in the order of the commits", async () => {
   const replies = await Promise.all(Array.from({ length: 20 }, (_, n) => order('ada', n + 1)));
-  expect((await stop()).sort()).toEqual(replies.map(mailOf).sort());
+  const committed = (await call('GET', 'ada')).body.map(({ id }: any) =>
+    replies.find(({ body }) => body.order.id === id),
+  );
+  expect(await stop()).toEqual(committed.map(mailOf));
 });
 
 test('a request that is under way at a stop is answered, and its connection is closed', async () => {

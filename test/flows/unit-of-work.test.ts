@@ -230,6 +230,19 @@ test('a subscription that ends before the commit is not called', async () => {
   expect(log).toEqual([]);
 });
 
+test('a stream gives only what was committed', async () => {
+  const { bus } = setUp();
+  const stream = bus.stream(Ping, { schedule: afterCommit })[Symbol.asyncIterator]();
+  const first = stream.next();
+  await rejection(unitOfWork(() => bus.publishAsync(new Ping(1)).then(fail(rollback))));
+  await unitOfWork(async () => {
+    bus.publish(new Ping(2));
+    expect(await isPending(first)).toBe(true);
+  });
+  expect((await first).value).toEqual(new Ping(2));
+  await stream.return!();
+});
+
 test('what a listed class starts in its constructor is no part of the unit that first needed it', async () => {
   const tick = deferred();
   class Poller {

@@ -1,6 +1,6 @@
 import 'reflect-metadata';
 import { injectable, singleton } from 'tsyringe';
-import { EventAggregator, HandlerFailed, Subscribe, Undelivered } from 'tsyringe-event-aggregator';
+import { EventAggregator, HandlerFailed, retry, Subscribe, Undelivered } from 'tsyringe-event-aggregator';
 import { trace } from 'tsyringe-event-aggregator/inspector';
 import { deferred, rejection, turn, until } from '../support/async.js';
 import { Ask, fail, heard, LoudPing, never, Ping, Poll, Pong, rootOf, setUp, silenceConsole } from '../support/bus.js';
@@ -158,11 +158,17 @@ describe('outcomes', () => {
   test('each attempt of a retry is a call', async () => {
     const { bus } = setUp();
     const { lines } = traced(bus);
-    let attempts = 0;
-    bus.use({ deliver: (_, next) => new Promise((resolve) => resolve(next())).catch(next) });
-    bus.handle(Ask, () => (++attempts === 1 ? fail(error)() : 1), { name: 'flaky' });
+    bus.handle(Ask, (_, { attempt }) => (attempt === 1 ? fail(error)() : 1), {
+      name: 'flaky',
+      use: [retry({ backoffMs: 0 })],
+    });
     await bus.request(new Ask());
-    expect(lines).toEqual(['#1 request Ask …', '#1   flaky FAILED: Error: no', '#1   flaky ok', '#1 request Ask ok']);
+    expect(lines).toEqual([
+      '#1 request Ask …',
+      '#1   flaky FAILED: Error: no',
+      '#1   flaky (attempt 2) ok',
+      '#1 request Ask ok',
+    ]);
   });
 
   test('an event that reaches no handler says why', () => {

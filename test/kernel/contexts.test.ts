@@ -1,5 +1,5 @@
 import { type EventAggregator, type MessageContext, Subscribe } from 'tsyringe-event-aggregator';
-import { allVerbs, later, listen, Ping, Pong, sendBy, setUp } from '../support/bus.js';
+import { allVerbs, later, listen, never, Ping, Pong, sendBy, setUp } from '../support/bus.js';
 
 type Keep = (context: MessageContext) => void;
 type Way = (bus: EventAggregator, keep: Keep) => unknown;
@@ -79,6 +79,15 @@ describe.each(ways)('a context that is kept through %s', (_, way) => {
     bus.subscribe(Pong, logs('nested'));
     for (const _ of [1, 2]) bus.publish(new Ping());
     expect(log).toEqual(['nested', 'nested']);
+  });
+
+  test("is not aborted by another call's end", () => {
+    const { bus, kept } = keeping(1);
+    const owner = { dispose() {} };
+    bus.subscribe(Ping, (...args) => (kept.push(args[1]), never()), { owner });
+    for (const _ of [1, 2]) bus.publish(new Ping());
+    owner.dispose();
+    expect(kept.map(({ signal }) => signal.aborted)).toEqual([false, true, false, true]);
   });
 
   test('has one signal, which aborts with the bus, whenever it is first read', () => {

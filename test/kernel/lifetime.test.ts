@@ -8,7 +8,7 @@ import {
   Undelivered,
 } from 'tsyringe-event-aggregator';
 import { turn } from '../support/async.js';
-import { Ask, eventVerbs, heard, LoudPing, Ping, Pong, setUp } from '../support/bus.js';
+import { Ask, eventVerbs, heard, LoudPing, Ping, Pong, setUp, warnings } from '../support/bus.js';
 import { collectGarbage, collectUntil, dropped, expectCollected, expectSurvives, gc } from '../support/gc.js';
 
 class View {
@@ -390,6 +390,7 @@ describe('ending', () => {
   });
 
   test('a frozen owner subscribes', () => {
+    warnings();
     const { bus, log, logs } = setUp();
     const owner = Object.freeze({ dispose() {} });
     bus.subscribe(Ping, logs('heard'), { owner });

@@ -84,14 +84,65 @@ describe("register's channel", () => {
 });
 
 test.each([
-  [{ channel: {} }, 'channel'],
-  [{ optional: 'yes' }, 'optional'],
-])('register refuses %p, and subscribes nothing', (options, word) => {
+  ['a class and a channel', Ping, { channel: 1 }, ['ping 2', 'pong 0']],
+  ['a channel of any class', undefined, { channel: 'all' }, ['ping 1', 'ping 2']],
+  ['a channel that it does not hear', Ping, { channel: 3 }, ['ping 1', 'ping 2', 'pong 0']],
+  ['every channel if it is left out', Ping, { channel: undefined }, ['pong 0']],
+])('unregister ends %s', (_, type, options, left) => {
   const { bus } = setUp();
   const row = new Row();
-  const error = thrown(() => bus.register(row, options as any));
-  expect(error).toMatchObject({ name: 'TypeError', message: expect.stringContaining(word) });
-  expect(bus.isRegistered(row)).toBe(false);
+  for (const channel of [1, 2]) bus.register(row, { channel });
+  bus.unregister(row, type, options);
+  for (const channel of [1, 2]) bus.publish(new Ping(channel), { channel });
+  bus.publish(new Pong(), { channel: 'all' });
+  expect(row.log).toEqual(left);
+});
+
+test.each([
+  ['register', { channel: {} }, 'channel'],
+  ['register', { optional: 'yes' }, 'optional'],
+  ['unregister', { channel: null }, 'channel'],
+  ['unregister', { chanel: 1 }, 'chanel'],
+])('%s refuses %p, and changes nothing', (method, options, word) => {
+  const { bus } = setUp();
+  const row = new Row();
+  if (method === 'unregister') bus.register(row);
+  const call = () =>
+    method === 'register' ? bus.register(row, options as any) : bus.unregister(row, Ping, options as any);
+  expect(thrown(call)).toMatchObject({ name: 'TypeError', message: expect.stringContaining(word) });
+  expect(bus.isRegistered(row)).toBe(method === 'unregister');
+});
+
+describe('decorated methods that a mixin copies onto another class', () => {
+  const copiers: [string, (to: any, from: any, key: string) => void][] = [
+    ['by descriptor', (to, from, key) => Object.defineProperty(to, key, Object.getOwnPropertyDescriptor(from, key)!)],
+    ['by assignment', (to, from, key) => (to[key] = from[key])],
+  ];
+
+  test.each(copiers)('%s hear, once, with their options', (_, copy) => {
+    class Mixed {
+      log: string[] = [];
+      @Subscribe(Ping) own() {
+        this.log.push('own');
+      }
+    }
+    class Bare {
+      log: string[] = [];
+    }
+    const { bus } = setUp();
+    const owners = [Mixed, Bare].map((Class) => {
+      for (const key of ['ping', 'pong']) copy(Class.prototype, Row.prototype, key);
+      const owner = new Class();
+      bus.register(owner);
+      return owner;
+    });
+    bus.publish(new Ping(1));
+    for (const channel of [undefined, 'all']) bus.publish(new Pong(2), { channel });
+    expect(owners.map(({ log }) => log.sort())).toEqual([
+      ['own', 'ping 1', 'pong 2'],
+      ['ping 1', 'pong 2'],
+    ]);
+  });
 });
 
 test('a logging decorator on either side of @Subscribe causes no warning, and leaves the name', () => {

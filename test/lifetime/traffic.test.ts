@@ -30,7 +30,7 @@ async function run(program: string, ...flags: string[]) {
 }
 
 describe('without reclaim', () => {
-  test('dropped views outlive the ordinary collector', async () => {
+  test('dropped views outlive the ordinary collector, and a number that does not grow gets no warning', async () => {
     const result = await run(`
       // Now and then a whole collection fits between two events, and then the count starts again.
       while (program.hearing === 0) {
@@ -40,6 +40,17 @@ describe('without reclaim', () => {
       }
       print(program.hearing, forced.length);`);
     expect(result).toEqual({ printed: [1000, 0], stderr: '' });
+  });
+
+  test('a growing pile gets one warning, which names the handler and the cure', async () => {
+    const { printed, stderr } = await run(`
+      const warnings = [];
+      console.warn = (...parts) => warnings.push(parts.join(' '));
+      await program.runUntil(() => warnings.length > 0, 20);
+      const { collections } = program;
+      await program.runUntil(() => program.collections >= collections + 4, 20);
+      print(...warnings);`);
+    expect([printed, stderr]).toEqual([[expect.stringMatching(/View\.draw[^]*reclaim/)], '']);
   });
 });
 
@@ -65,6 +76,14 @@ describe('with reclaim', () => {
       await program.runUntil(() => program.hearing === 0);
       print(program.hearing);`);
     expect(result).toEqual({ printed: [0], stderr: '' });
+  });
+
+  test('a program that reclaims is not warned of what piles up between two pauses', async () => {
+    const result = await run(`
+      reclaim(bus, { pauseBudget: 1e-9 });
+      await program.runUntil(() => program.collections >= 9, 20);
+      print(forced.length);`);
+    expect(result).toEqual({ printed: [1], stderr: '' });
   });
 
   test.each([

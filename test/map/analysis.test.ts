@@ -167,6 +167,21 @@ test('a longer cycle does not hide a handler that sends its own event', () => {
   expect(problems.map(({ text }: any) => text.match(/^\w|own event/g))).toEqual([['A'], ['B', 'own event']]);
 });
 
+test('a handler with a list of classes is under each, and once under a subclass', () => {
+  const map = mapOf(`class A {} class B {} class SubA extends A {} const BOTH = [A, B];
+    class View { @Subscribe([A, B]) listed() {} @Subscribe(BOTH, { priority: 1 }) named() {} }
+    bus.subscribe([...BOTH, SubA], function spread() {});
+    export function send() { new View(); bus.publish(new SubA()); bus.publish(new B()); }`).json();
+  expect([flows(map), map.problems]).toEqual([
+    [
+      '> A > View.listed View.named spread',
+      'send > B > View.listed View.named spread',
+      'send > SubA > spread View.listed View.named',
+    ],
+    [],
+  ]);
+});
+
 test('each created scope may have its own handler of a command, but not two', () => {
   const source = `class Ask extends Command {} bus.handle(Ask, function root() {});
     class Tab { private scope: EventAggregator; constructor() { this.scope = bus.createScope(); this.scope.handle(Ask, function tab() {}); } }

@@ -157,6 +157,7 @@ describe('a handler is followed', () => {
     ["to its parameter's type", `function On() { return Subscribe({ priority: 1 }); } ${view('@On()')}`],
     ['when the class is left out', `function On(type?: any) { return Subscribe(type); } ${view('@On()')}`],
     ['through spread arguments', `const On = (...args: [any, any?]) => Subscribe(...args); ${view('@On(Ping)')}`],
+    ['through a list', `const On = (...types: any[]) => Subscribe(types); ${view('@On(Ping)')}`],
     ['through two decorators', `const A = (t: any) => Subscribe(t); const B = (t: any) => A(t); ${view('@B(Ping)')}`],
     [
       'through a helper that joins decorators',

@@ -9,6 +9,7 @@ class Do extends Command<unknown> {}
 class DoMore extends Do {}
 class Vote extends Survey<unknown> {}
 const TYPES: Record<string, any> = { A, B, C, Do, DoMore, Vote, Object, HandlerFailed, Undelivered };
+Object.assign(TYPES, { 'A,C': [A, C], 'B,A': [B, A] });
 
 /** Long enough for every promise that can settle by itself. A task in its place would be many times slower. */
 const pause = () => new Promise((resolve) => process.nextTick(resolve));
@@ -48,7 +49,7 @@ export async function interpret(steps: any[], scopes: any[]) {
   const log: string[] = [];
   const buses = [...scopes];
   const [subscriptions, suspensions, gates, kept]: any[][] = [[], [], [], []];
-  const owners = [0, 1].map((serial) => ({ serial, dispose() {} }));
+  const owners = [0, 1].map((serial) => ({ serial, hasMailbox: false, dispose() {} }));
   let controller: AbortController | undefined;
   let serial = 0;
   // Handlers that send would otherwise keep the queue busy for ever.
@@ -81,6 +82,7 @@ export async function interpret(steps: any[], scopes: any[]) {
       if (kind === 'stop') return undefined;
       if (kind === 'forget') return void next();
       if (kind === 'wait') return gate().then(next);
+      if (kind === 'wait and forget') return gate().then(async () => void (await next()));
       if (kind === 'name') subject.id = name;
       if (kind === 'twice' && repeats-- > 0) void watch(name, next());
       if (kind !== 'retry' || repeats-- <= 0) return next();
@@ -113,9 +115,15 @@ export async function interpret(steps: any[], scopes: any[]) {
     const owner = owners[options.owner];
     const given = Object.assign(copyOf(options), { name, owner });
     if (options.channel === 'any') given.channel = ANY_CHANNEL;
+    if (options.use) given.use = [{ deliver: hookOf(options.use) }];
     if (options.filter)
       given.filter = ({ serial = 1 }) => serial % 2 === 1 || (options.filter === 'throw' && fail(`${name} filter`)());
-    subscriptions.push(buses[scope][op](TYPES[type], TAKING[takes](act), given));
+    // No rule orders the waiting calls of several subscriptions that one call ends, so those are kept to one.
+    if (owner?.hasMailbox || Array.isArray(TYPES[type])) given.concurrency = undefined;
+    if (owner && given.concurrency) owner.hasMailbox = true;
+    // Nor does one say whether disposing an owner aborts a call that has no signal.
+    const needsContext = owner && takes === 'none' && /resolve|reject|last/.test(ending);
+    subscriptions.push(buses[scope][op](TYPES[type], TAKING[needsContext ? 'parameter' : takes](act), given));
   }
 
   function perform(step: any, handler?: { context?: any }): unknown {
@@ -127,7 +135,7 @@ export async function interpret(steps: any[], scopes: any[]) {
       if (op === 'subscribe' || op === 'handle') return subscribe(step);
       if (op === 'use') {
         const middleware = step.send ? { send: hookOf(step.send) } : { deliver: hookOf(step.deliver) };
-        return void subscriptions.push(bus.use(middleware));
+        return void subscriptions.push(bus.use(middleware, copyOf(options)));
       }
       if (op === 'unsubscribe') return void subscriptions[index % subscriptions.length]?.unsubscribe();
       if (op === 'unregister') return bus.unregister(owners[index % 2]);
@@ -164,6 +172,7 @@ export async function interpret(steps: any[], scopes: any[]) {
       if (step.op === 'settle' || step.op === 'pause') await pause();
     }
     for (await pause(); gates.length; await pause()) gates.pop()();
+    // A bus stays busy only where a handler awaits a call that is behind it in its own mailbox.
     const idle = buses.map(() => false);
     buses.forEach((bus, at) => bus.drain().then(() => (idle[at] = true)));
     await pause();

@@ -1,4 +1,4 @@
-// The reference model knows no time-outs, mailboxes, schedules or senders that give up. Here they meet middleware at
+// The reference model knows no time-outs, schedules or senders that give up. Here they meet mailboxes and middleware at
 // random, and what must hold for any mix of them is checked.
 import fc from 'fast-check';
 import { type MessageContext, PublishError, TimeoutError } from 'tsyringe-event-aggregator';

@@ -19,13 +19,15 @@ const options = (each: Record<string, unknown[]>) =>
 
 const PUBLISH = { channel: ['x'], id: ['id'], retain: [true], required: [true], broadcast: [true] };
 const FAN_OUT = { concurrency: [2, Infinity], stopOnError: [true] };
-const HOOKS = ['pass', 'pass', 'forget', 'stop', 'throw', 'wait', 'wait'];
+const HOOKS = ['pass', 'pass', 'forget', 'stop', 'throw', 'wait', 'wait and forget'];
 const DELIVER_HOOKS = [...HOOKS, 'retry', 'retry'];
 const HANDLE = {
   channel: ['x', 'any'],
   fallback: [true],
   owner: [0, 1],
   signal: [0],
+  concurrency: [1, 1],
+  use: ['pass', 'wait', 'retry'],
 };
 const event = pick('A', 'B', 'B', 'C');
 const command = pick('Do', 'DoMore');
@@ -33,8 +35,8 @@ const send = (op: string, type: fc.Arbitrary<string>, each: Record<string, unkno
   record({ op: pick(op), scope, type, options: options(each) });
 
 const middleware = fc.oneof(
-  record({ op: pick('use'), scope, send: pick(...HOOKS, 'name', 'twice') }),
-  record({ op: pick('use'), scope, deliver: pick(...DELIVER_HOOKS) }),
+  record({ op: pick('use'), scope, send: pick(...HOOKS, 'name', 'twice'), options: options({ signal: [0] }) }),
+  record({ op: pick('use'), scope, deliver: pick(...DELIVER_HOOKS), options: options({ signal: [0] }) }),
 );
 
 function operation(depth: number): fc.Arbitrary<any> {
@@ -73,7 +75,20 @@ function subscription(depth: number) {
     /** How it takes its context. The bus makes none for a handler that cannot see it. */
     takes: pick('none', 'none', 'none', 'parameter', 'rest', 'default', 'arguments'),
   };
-  const listened = pick('A', 'A', 'B', 'B', 'C', 'Vote', 'Vote', 'Object', 'HandlerFailed', 'Undelivered');
+  const listened = pick(
+    'A',
+    'A',
+    'B',
+    'B',
+    'C',
+    'Vote',
+    'Vote',
+    'Object',
+    'HandlerFailed',
+    'Undelivered',
+    'A,C',
+    'B,A',
+  );
   const listening = options({ ...HANDLE, priority: [1, -1], once: [true], filter: ['odd', 'throw'] });
   return fc.oneof(
     { weight: 4, arbitrary: record({ op: pick('subscribe'), type: listened, options: listening, ...behaviour }) },

@@ -1,5 +1,5 @@
 // The half of the reference model that all scopes share: subscriptions, and one handler's turn at one message.
-import { HandlerFailed, Notice } from 'tsyringe-event-aggregator';
+import { HandlerFailed, NoHandlerError, Notice } from 'tsyringe-event-aggregator';
 
 export const without = <T>(list: T[], item: T) => list.filter((other) => other !== item);
 
@@ -9,7 +9,14 @@ export function through(middleware: any[], hook: 'send' | 'deliver', subject: an
   if (!first) return last();
   let given: unknown;
   const result = first[hook](subject, () => (given = through(rest, hook, subject, last)));
-  return result === undefined ? given : result;
+  if (result === undefined || result === given) return given;
+  if (!(result instanceof Promise) || !/^(request|collect)$/.test(subject.verb)) return result;
+  const unlessCaught = () =>
+    Promise.race([given, undefined] as any[]).then(
+      () => given,
+      () => {},
+    );
+  return result.then((reply) => (reply === undefined ? unlessCaught() : reply));
 }
 
 export type Done = (call: any, failed: boolean, value: any) => void;
@@ -22,6 +29,8 @@ export class World {
   retained: any[] = [];
   /** The calls and the send middleware whose promises have not settled. */
   pending: any[] = [];
+  /** The calls that have begun and not ended. */
+  calls: any[] = [];
   scopes: any[] = [];
   clock = 0;
   /** The call of the handler that is on the stack. */
@@ -35,20 +44,34 @@ export class World {
     list.push(item);
     const { signal, owner } = item;
     if (signal) signal.onabort = () => this.endAll((each) => each.signal === signal);
-    if (owner) owner.dispose = () => this.endAll((each) => each.owner === owner);
+    if (owner) owner.dispose = () => this.disposeOwner(owner);
     return { unsubscribe: () => this.end(item) };
   }
 
   end(subscription: any) {
     subscription.active = false;
+    for (const call of subscription.waiting ?? []) if (call.waiting) this.abort(call, 'unsubscribed');
   }
 
   endAll(matches: (each: any) => boolean) {
-    for (const each of this.subscriptions.filter(matches)) this.end(each);
+    for (const each of [...this.subscriptions, ...this.middleware].filter(matches)) this.end(each);
+  }
+
+  disposeOwner(owner: object) {
+    this.endAll((each) => each.owner === owner);
+    const disposers = [];
+    for (let call = this.current; call; call = call.send.parent) disposers.push(call);
+    for (const call of this.calls) {
+      if (call.subscription.owner === owner && !disposers.includes(call)) {
+        this.abort(call, new DOMException('', 'AbortError'));
+      }
+    }
   }
 
   abort(call: any, reason: unknown) {
-    if (!call.ended) call.abortedBy ??= reason;
+    if (call.ended) return;
+    call.abortedBy ??= reason;
+    call.wake?.();
   }
 
   middlewareOf(scope: any) {
@@ -72,11 +95,14 @@ export class World {
     call.outermost = send.parent?.outermost ?? call;
     call.leave = send.leave;
     (send.calls ??= []).push(call);
+    this.calls.push(call);
     const end = (failed: boolean, value: unknown) => {
       call.ended = true;
+      this.calls = without(this.calls, call);
       if (call.loop && failed && value !== call.loop) this.report(call, call.loop);
       else if (call.loop) [failed, value] = [true, call.loop];
       done(call, failed, value);
+      if (call.hasPlace) this.passPlace(subscription);
     };
 
     let result;
@@ -119,27 +145,61 @@ export class World {
     };
   }
 
-  /** The options of a handler, from the outside in: `filter`, `once`, middleware. */
+  /** The options of a handler, from the outside in: `filter`, `once`, the mailbox, middleware. */
   private offer(call: any) {
     const { send, subscription } = call;
-    const counts = subscription.type !== Object;
+    const counts = !subscription.types.includes(Object);
     send.heard ||= counts;
     if (subscription.filter && !subscription.filter(send.message, this.contextOf(call))) return undefined;
     send.ran ||= counts;
     if (subscription.once) this.end(subscription);
-    return this.wrap(call);
+    if (!subscription.concurrency) return this.wrap(call);
+
+    const run = () => ((call.hasPlace = true), this.wrap(call));
+    if (!subscription.isBusy) return ((subscription.isBusy = true), run());
+    if (send.verb === 'requestSync') throw new TypeError();
+    (subscription.waiting ??= []).push(call);
+    call.waiting = true;
+    return new Promise((wake) => (call.wake = wake)).then(() => {
+      call.waiting = false;
+      if (this.isWanted(call)) return this.inside(call, run);
+      call.declined = true;
+      if (call.admitted) this.passPlace(subscription);
+    });
+  }
+
+  private passPlace(subscription: any) {
+    for (let next; (next = subscription.waiting?.find((call: any) => !call.hadTurn));) {
+      next.hadTurn = true;
+      if ((next.admitted = this.isWanted(next))) return next.wake();
+    }
+    subscription.isBusy = false;
+  }
+
+  private isWanted({ subscription, abortedBy }: any) {
+    return abortedBy === undefined && (subscription.active || !!subscription.once);
   }
 
   private wrap(call: any) {
     const { send, subscription, name } = call;
     const { verb, message } = send;
-    const { handler, owner } = subscription;
-    const context = this.contextOf(call);
-    const invoke = () => handler(message, context);
-    const middleware = message instanceof Notice ? [] : this.middlewareOf(call.scope);
-    return through(middleware, 'deliver', { verb, message, handler: name, owner, context }, () => {
-      if (call.abortedBy !== undefined) throw call.abortedBy;
-      return this.inside(call, invoke);
-    });
+    const { handler, owner, use = [] } = subscription;
+    const invoke = () => {
+      call.started = true;
+      return handler(message, this.contextOf(call));
+    };
+    const middleware = [...(message instanceof Notice ? [] : this.middlewareOf(call.scope)), ...use];
+    if (!middleware.some(({ deliver }) => deliver)) return invoke();
+    return through(
+      middleware,
+      'deliver',
+      { verb, message, handler: name, owner, context: this.contextOf(call) },
+      () => {
+        if (this.isWanted(call)) return this.inside(call, invoke);
+        if (call.abortedBy !== undefined) throw call.abortedBy;
+        if (call.started) throw new NoHandlerError();
+        call.declined = true;
+      },
+    );
   }
 }

@@ -19,7 +19,7 @@ const isEvent = (message: object) =>
   !(message instanceof Command || message instanceof Survey || message instanceof Notice);
 const depthOf = (type: any): number => (type ? 1 + depthOf(Object.getPrototypeOf(type)) : 0);
 const byPriority = (a: any, b: any) => (b.priority ?? 0) - (a.priority ?? 0);
-const counts = ({ type }: any) => type !== Object;
+const counts = ({ types }: any) => !types.includes(Object);
 
 type Settle = (failed: boolean, value?: unknown) => void;
 
@@ -50,16 +50,19 @@ export class ReferenceBus {
     return new ReferenceBus(this.world, this);
   }
 
-  subscribe(type: any, handler: any, options: any) {
+  subscribe(types: any, handler: any, options: any) {
     this.assertOpen();
-    return this.world.add(this.world.subscriptions, Object.assign({ type, handler, scope: this }, options));
+    return this.world.add(
+      this.world.subscriptions,
+      Object.assign({ types: [types].flat(), handler, scope: this }, options),
+    );
   }
 
   handle(type: any, handler: any, options: any) {
     const isRival = (other: any) =>
       other.active &&
       other.scope === this &&
-      other.type === type &&
+      other.types[0] === type &&
       other.channel === options.channel &&
       !other.fallback === !options.fallback;
     this.assertOpen();
@@ -71,9 +74,9 @@ export class ReferenceBus {
     this.world.endAll((each) => each.owner === owner && this.covers(each.scope));
   }
 
-  use(middleware: any) {
+  use(middleware: any, options: any) {
     this.assertOpen();
-    return this.world.add(this.world.middleware, { ...middleware, scope: this });
+    return this.world.add(this.world.middleware, { ...middleware, ...options, scope: this });
   }
 
   matching({ message, channel, broadcast }: any) {
@@ -81,7 +84,7 @@ export class ReferenceBus {
       .filter(
         ({ active, scope }) => active && (scope.covers(this) || (broadcast && !scope.disposed && this.covers(scope))),
       )
-      .filter(({ type }) => (type === Object ? isEvent(message) : message instanceof type))
+      .filter(({ types }) => types.some((type: any) => (type === Object ? isEvent(message) : message instanceof type)))
       .filter((each) => each.channel === channel || each.channel === ANY_CHANNEL)
       .sort(byPriority);
   }
@@ -124,13 +127,14 @@ export class ReferenceBus {
     if (send.required && !this.matching(send).some(counts)) throw new NoHandlerError();
   }
 
-  reportMiddleware({ message, parent }: any, error: unknown) {
-    this.world.report({ send: { message, parent }, name: 'send middleware', scope: this }, error);
+  reportMiddleware(send: any, error: unknown) {
+    this.world.report({ send, name: 'send middleware', scope: this }, error);
   }
 
   /** Runs a verb that gives nothing. The sender gets the bus's refusals, and no failure of middleware. */
   unawaited(verb: string, event: object, options: any, act: (send: any) => void) {
     const send = this.begin(verb, event, options);
+    const by = this.holders(send);
     let refusal;
     try {
       const result = this.throughMiddleware(send, (each) => {
@@ -139,7 +143,7 @@ export class ReferenceBus {
         } catch (error) {
           throw (refusal = error);
         }
-        this.holdOr(each, () => act(each));
+        this.holdOr(each, by, () => act(each));
       });
       if (result instanceof Promise) result.catch((error) => this.reportMiddleware(send, error));
     } catch (error) {
@@ -193,10 +197,10 @@ export class ReferenceBus {
     );
   }
 
-  holdOr(send: any, release: () => void) {
-    const by = this.holders(send);
+  /** `by` has the suspensions that covered the send at its call, which alone decide its fate. */
+  holdOr(send: any, by: any[], release: () => void) {
     if (by.some(({ drop }) => drop)) return;
-    if (!by.length) return release();
+    if (!by.length || !this.holders(send).length) return release();
     send.parent = undefined;
     this.world.held.push({ send, release, by });
   }
@@ -209,6 +213,7 @@ export class ReferenceBus {
     const end = (discard: boolean) => {
       if (!world.suspensions.includes(suspension)) return;
       world.suspensions = without(world.suspensions, suspension);
+      suspension.drop ||= discard;
       if (discard) world.held = world.held.filter(({ by }) => !by.includes(suspension));
       for (const held of world.held.filter(({ send }) => this.covers(send.scope))) {
         if (!world.held.includes(held) || this.holders(held.send).length) continue;
@@ -284,7 +289,7 @@ export class ReferenceBus {
       const failures: any[] = [];
       const reportAll = () => failures.forEach(({ call, error }) => this.world.report(call, error));
       const take: Done = (call, failed, value) => {
-        if (send.left) return failed && this.world.report(call, value);
+        if (send.left || (failed && value === call.abortedBy)) return failed && this.world.report(call, value);
         if (failed) failures.push({ call, error: value, handler: call.name });
         else if (value !== undefined) calls.push({ call, value });
         if (failed ? options.stopOnError : value !== undefined && options.until?.(value)) send.stopped = true;
@@ -315,7 +320,7 @@ export class ReferenceBus {
       [
         +!each.fallback,
         this.world.scopes.filter((scope) => scope.covers(each.scope)).length,
-        depthOf(each.type),
+        depthOf(each.types[0]),
         +(each.channel !== ANY_CHANNEL),
       ].join();
     const best = this.matching(send)
@@ -330,7 +335,8 @@ export class ReferenceBus {
       send.onLeave = (reason: unknown) => send.calls?.forEach((call: any) => this.world.abort(call, reason));
       this.world.call(send, this.handlerOf(send), (call, failed, value) => {
         if (send.left) return failed && this.world.report(call, value);
-        settle(failed, value);
+        if (call.declined && !failed) settle(true, new NoHandlerError());
+        else settle(failed, value);
       });
     });
   }
@@ -362,25 +368,34 @@ export class ReferenceBus {
   dispose() {
     if (this.disposed) return;
     const { world } = this;
-    const family = world.scopes.filter((scope) => this.covers(scope) && !scope.disposed);
-    const subscriptions = world.subscriptions.filter(({ scope }) => family.includes(scope));
+    const family = world.scopes.filter((scope) => this.covers(scope));
+    const subscriptions = world.subscriptions.filter(({ scope }) => this.covers(scope));
     const pending = world.pending.filter(({ scope }) => this.covers(scope));
     for (const scope of family) scope.disposed = true;
     world.suspensions = world.suspensions.filter(({ scope }) => !this.covers(scope));
-    const held = world.held.filter(({ send }) => this.covers(send.scope));
+    // What an ancestor's suspension holds outlives the scope.
+    const held = world.held.filter(({ send }) => this.covers(send.scope) && !this.holders(send).length);
     world.held = world.held.filter((each) => !held.includes(each));
 
     const queues = family.flatMap(({ queue }) => queue ?? []).sort((a, b) => a.since - b.since);
     for (const scope of family) scope.queue = undefined;
-    const lost = [...queues.flatMap(({ sends }) => sends.splice(0).sort(byPriority)), ...held.map(({ send }) => send)];
-    const unheard = lost.filter(
-      ({ scope, message, channel }) => !scope.notify(new Undelivered(message, channel, 'disposed')),
+    const lost = new Set([
+      ...pending.filter(({ waiting, leave }) => waiting && !leave).map(({ send }) => send),
+      ...queues.flatMap(({ sends }) => sends.splice(0).sort(byPriority)),
+      ...held.map(({ send }) => send),
+    ]);
+    const unheard = [...lost].filter(
+      ({ scope, message, channel }) =>
+        message instanceof Notice || !scope.notify(new Undelivered(message, channel, 'disposed')),
     );
     if (unheard.length) console.error(`with ${unheard.length} undelivered`);
 
     const reason = new BusDisposedError();
     for (const work of pending) {
-      work.leave?.(reason);
+      const { leave, waiting, abortedBy, subscription } = work;
+      leave?.(reason);
+      // A handler of a bus that lives on has lost its work, and no sender is told.
+      if (!leave && !waiting && abortedBy === undefined && !subscription.scope.disposed) world.report(work, reason);
       world.abort(work, reason);
       // Not sooner, since a handler of the notices above may dispose the parent, which aborts these too.
       world.pending = without(world.pending, work);

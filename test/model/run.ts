@@ -32,7 +32,7 @@ function modelsOf({ send, deliver }: Hooks) {
   const models: ReferenceBus[] = [];
   for (const parent of PARENTS) models.push(new ReferenceBus(world, models[parent!]));
   const pass = (_: unknown, next: () => unknown) => next();
-  models[0].use({ send: send && pass, deliver: deliver && pass });
+  models[0].use({ send: send && pass, deliver: deliver && pass }, {});
   return models;
 }
 

@@ -131,6 +131,11 @@ test.each([
   expect([status, stdout + stderr]).toEqual([0, expect.stringMatching(/Tests:? +1 passed/)]);
 });
 
+test("the queue and drain work under Vitest's fake timers, installed before or after the import", async () => {
+  const { status, stdout, stderr } = await project.run('npx', 'vitest', 'run', 'fake-timers');
+  expect([status, stdout + stderr]).toEqual([0, expect.stringMatching(/Tests +4 passed/)]);
+});
+
 const newest = process.env.NEWEST_NODE;
 (newest || process.env.CI ? test : test.skip)('the newest Node LTS runs every entry point', async () => {
   expect(parseInt((await project.output(newest!, '--version')).slice(1))).toBeGreaterThan(20);

@@ -46,7 +46,7 @@ test.each([
 });
 
 test('a provider that is given a container as its bus asks for a bus', () => {
-  expect(errorOf(<BusProvider bus={rootOf().container} />)).toContain('pass an EventAggregator');
+  expect(errorOf(<BusProvider bus={rootOf().container} />)).toContain('<BusProvider bus> has no EventAggregator');
 });
 
 test('a view model below a bare bus asks for a container', () => {
@@ -57,6 +57,7 @@ test('a view model below a bare bus asks for a container', () => {
 test.each([
   ['a missing handler', () => useSubscribe(Ping), /useSubscribe\(\).*a function as its handler/],
   ['a missing class', () => useSubscribe(undefined, reply), /undefined/],
+  ['a missing class in a list', () => useSubscribe([Ping, undefined], reply), /undefined/],
   ['a command in useSubscribe', () => useSubscribe(Ask, reply), /Ask/],
   ['an event in useHandle', () => useHandle(Ping, reply), /Ping/],
   ['a command in useRetained', () => useRetained(Ask), /Ask/],

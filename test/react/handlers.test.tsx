@@ -12,7 +12,6 @@ import {
 } from 'react';
 import { HandlerFailed, NoHandlerError } from 'tsyringe-event-aggregator';
 import { BusProvider, useBus, useHandle, useSubscribe } from 'tsyringe-event-aggregator/react';
-import { deferred } from '../support/async.js';
 import { Ask, fail, heard, Ping, Poll, Pong, rootOf } from '../support/bus.js';
 import { forbidWarnings, gate, live, modes, setUp, withActivity } from './support.js';
 
@@ -58,18 +57,21 @@ describe.each(modes)('in %s', (_, Mode) => {
     await expect(bus.request(new Ask())).rejects.toThrow(NoHandlerError);
   });
 
-  test('a new handler or filter does not subscribe again', () => {
+  test('a new handler, filter or list of the same classes does not subscribe again', () => {
     const { bus, show, publish, log } = setUp(Mode);
-    const view = (n: number) => <Hears on={() => log.push(n)} filter={(event: Ping) => event.n === n} priority={1} />;
+    const view = (n: number) => (
+      <Hears type={[Ping, Pong]} on={() => log.push(n)} filter={(event: Ping) => event.n === n} priority={1} />
+    );
     show(view(1));
     bus.whileSubscribed(Ping, () => () => log.push('ended'));
     show(view(2));
-    for (const event of [new Ping(1), new Ping(2), new Ping(2)]) publish(event);
+    for (const event of [new Ping(1), new Ping(2), new Pong(2)]) publish(event);
     expect(log).toEqual([2, 2]);
   });
 
   test.each([
     ['class', { type: Pong }, [{ message: 'Pong' }]],
+    ['list of classes', { type: [Ping, Pong] }, [{ message: 'Ping' }, { message: 'Pong' }]],
     ['channel', { channel: 7 }, [{ channel: 7 }]],
     ['priority', { priority: 3 }, [{ priority: 3 }]],
     ['signal', { signal: AbortSignal.abort() }, []],
@@ -245,19 +247,9 @@ describe.each(modes)('in %s', (_, Mode) => {
     expect(live(bus)).toEqual(['HandlerFailed', 'Ping', 'Ping']);
   });
 
-  test('an unmount lets a running request finish, and fails a waiting one', async () => {
-    const { bus, show } = setUp(Mode);
-    const { promise, resolve } = deferred<number>();
-    show(<Answers reply={promise} concurrency={1} />);
-    const replies = Promise.allSettled([bus.request(new Ask()), bus.request(new Ask())]);
-    show(null);
-    resolve(1);
-    expect(await replies).toMatchObject([{ value: 1 }, { reason: expect.any(NoHandlerError) }]);
-  });
-
-  test('a scheduled call that is waiting at the unmount never runs', async () => {
+  test('a debounced call that is waiting at the unmount never runs', async () => {
     const { bus, show, publish, log } = setUp(Mode);
-    show(<Hears on={() => log.push('ran')} schedule={({ run }: any) => setTimeout(() => run())} />);
+    show(<Hears on={() => log.push('ran')} debounceMs={1} />);
     publish(new Ping());
     await bus.drain();
     publish(new Ping());

@@ -445,7 +445,7 @@ describe('opening and closing', () => {
   });
 
   test('so are a wrong bus, transport, port or name', async () => {
-    await expect(bridge({} as any, tap(), {})).rejects.toThrow('pass an EventAggregator');
+    await expect(bridge({} as any, tap(), {})).rejects.toThrow('has no EventAggregator');
     await expect(bridge(new EventAggregator(), {} as any, {})).rejects.toThrow('such as portTransport(port)');
     expect(() => portTransport(null as any)).toThrow('pass a MessagePort');
     for (const name of ['', 'a b', 'a.*', 'a.>', 'a..b', 'é', 'a\n'])

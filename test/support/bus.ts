@@ -1,6 +1,8 @@
 import 'reflect-metadata';
 import { format } from 'node:util';
+import * as tsyringe from 'tsyringe';
 import { container } from 'tsyringe';
+import type * as api from 'tsyringe-event-aggregator';
 import {
   type BusOptions,
   Command,
@@ -65,6 +67,16 @@ export function warnings() {
   const texts: string[] = [];
   jest.spyOn(console, 'warn').mockImplementation((...args) => void texts.push(format(...args)));
   return texts;
+}
+
+/** Loads the package once more, beside the same tsyringe, as npm does for a library that wants another version. */
+export function loadAnotherCopy() {
+  let copy!: typeof api;
+  jest.isolateModules(() => {
+    jest.doMock('tsyringe', () => tsyringe);
+    copy = jest.requireActual('tsyringe-event-aggregator');
+  });
+  return copy;
 }
 
 export const fail = (error: unknown) => (): never => {

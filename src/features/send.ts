@@ -1,0 +1,168 @@
+// Takes a send through its middleware, for callers that do and do not wait.
+import { currentCall, Delivery, type Envelope, ORIGIN } from '../delivery/call.js';
+import { checkSend } from '../delivery/cascade.js';
+import { isLoopOf, report } from '../delivery/dispatch.js';
+import { Waiter } from '../delivery/waiter.js';
+import { checkOptions, isMetadata, SEND } from '../messages/check-options.js';
+import type { Send, Verb } from '../messages/context.js';
+import { HandlerFailed } from '../messages/notices.js';
+import type { AwaitOptions } from '../messages/options.js';
+import type { Scope } from '../scopes/scope.js';
+import { beginWork, finishWork } from '../scopes/work.js';
+import { classNameOf, isThenable } from '../util/values.js';
+
+const MIDDLEWARE = 'send middleware';
+
+/** The key under which what send middleware gets has the sender's options, if there were any. */
+export const OPTIONS = Symbol('options');
+export type Subject = Send & { readonly bus: object; withdrawn?: () => void; [OPTIONS]?: Envelope };
+
+/** Errors that the sender of a `publish` gets, though they come out of middleware. */
+export const refusals = new WeakSet<object>();
+
+type Act = (delivery: Delivery) => unknown;
+
+/** The scope whose send it is. */
+export function senderOf(scope: Scope): Scope {
+  for (const redirect of scope.settings.redirects) scope = redirect(scope as never) as Scope;
+  return scope;
+}
+
+/** One send on its way through the middleware. The options are its own by now. */
+export class Sending {
+  readonly parent = currentCall();
+  readonly subject: Subject;
+  /** What the bus itself threw at the end of the chain. */
+  refusal: unknown = refusals;
+
+  constructor(
+    readonly scope: Scope,
+    verb: Verb,
+    readonly message: object,
+    options: Envelope | undefined,
+  ) {
+    this.subject = {
+      verb,
+      message,
+      channel: options?.channel,
+      metadata: options?.metadata ? { ...options.metadata } : {},
+      id: options?.id,
+      source: options?.[ORIGIN]?.source,
+      bus: scope.bus,
+    };
+    if (options) this.subject[OPTIONS] = { ...options };
+    checkSend(scope, message, this.parent);
+  }
+
+  /** Hands each delivery that comes out of the middleware to `act`. */
+  run(act: Act): unknown {
+    const chain = this.scope.settings.send;
+    return chain ? chain(this.subject, leave, this, act) : leave(this, act);
+  }
+
+  /** Counts it as pending, and gives what ends that. */
+  pend(waiter?: Waiter): () => void {
+    const work = { scope: this.scope, message: this.message, waiter, name: MIDDLEWARE };
+    beginWork(work);
+    return () => finishWork(work);
+  }
+
+  report(error: unknown): void {
+    report(this.scope, new HandlerFailed(this.message, MIDDLEWARE, error, this.subject), this.parent);
+  }
+
+  /** Lets `drain` wait for what middleware promised, and reports its failure. */
+  watch(promise: PromiseLike<unknown>): void {
+    void Promise.resolve(promise)
+      .catch((error) => this.report(error))
+      .then(this.pend());
+  }
+
+  /** For a caller that gets the bus's refusals, and none of the failures of handlers or middleware. */
+  runUnawaited(act: Act): void {
+    try {
+      const result = this.run(act);
+      if (isThenable(result)) this.watch(result);
+    } catch (error) {
+      if (error === this.refusal || refusals.has(error as object)) throw error;
+      this.report(error);
+    }
+  }
+}
+
+function leave(sending: Sending, act: Act): unknown {
+  const { scope, message, parent, subject } = sending;
+  const { verb, id, metadata } = subject;
+  checkSend(scope, message, parent);
+  if ((id !== undefined && typeof id !== 'string') || !isMetadata(metadata))
+    checkOptions(MIDDLEWARE, { id, metadata }, SEND);
+  try {
+    return act(new Delivery(scope, verb, message, parent, subject[OPTIONS], subject));
+  } catch (error) {
+    throw (sending.refusal = error);
+  }
+}
+
+export type AwaitedAct<O> = (delivery: Delivery, waiter: Waiter, options: O | undefined) => void;
+
+/** A send that gives a promise. `act` settles the waiter that it gets, or throws. */
+export function sendAwaited<O extends Envelope & AwaitOptions>(
+  scope: Scope,
+  verb: Verb,
+  message: object,
+  given: O | undefined,
+  act: AwaitedAct<O>,
+): Promise<unknown> {
+  const parent = currentCall();
+  const waiter = new Waiter();
+  const options = given && { ...given };
+  try {
+    if (options?.signal ?? options?.timeoutMs !== undefined) bound(waiter, verb, message, options!);
+    if (waiter.done) return waiter.promise;
+    if (scope.settings.send) {
+      sendWrapped(new Sending(scope, verb, message, options), options, act, waiter);
+    } else {
+      checkSend(scope, message, parent);
+      act(new Delivery(scope, verb, message, parent, options), waiter, options);
+    }
+  } catch (error) {
+    waiter.reject(error, isLoopOf(parent, error));
+  }
+  return waiter.promise;
+}
+
+function bound(waiter: Waiter, verb: Verb, message: object, options: AwaitOptions): void {
+  waiter.bound(
+    options,
+    () => `${verb}(${classNameOf(message)}) took longer than its timeoutMs of ${options.timeoutMs}.`,
+  );
+}
+
+/** The caller's limits cover the middleware too, and each `next` is a delivery of its own within them. */
+function sendWrapped<O>(sending: Sending, options: O | undefined, act: AwaitedAct<O>, outer: Waiter): void {
+  const result = sending.run((delivery) => {
+    const waiter = new Waiter();
+    const earlier = outer.sender;
+    outer.sender = {
+      abort(reason) {
+        earlier?.abort(reason);
+        waiter.abort(reason);
+      },
+    };
+    if (outer.aborted) waiter.abort(outer.aborted.reason);
+    try {
+      if (!waiter.done) act(delivery, waiter, options);
+    } catch (error) {
+      waiter.reject(error);
+    }
+    return waiter.promise;
+  });
+  outer.onDone(sending.pend(outer));
+  Promise.resolve(result).then(
+    (value) => outer.resolve(value === undefined && sending.subject.verb === 'collect' ? [] : value),
+    (error) => {
+      if (!outer.done) outer.reject(error, isLoopOf(sending.parent, error));
+      else if (error !== outer.aborted?.reason) sending.report(error);
+    },
+  );
+}

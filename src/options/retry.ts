@@ -1,0 +1,65 @@
+import { Context } from '../delivery/call.js';
+import { callback, checkOptions, count, delay } from '../messages/check-options.js';
+import type { DeliverMiddleware, MessageContext } from '../messages/context.js';
+import { startTimer } from '../util/platform.js';
+import { ignore, isThenable } from '../util/values.js';
+import { waitThen } from './waiting.js';
+
+/** Gives the handler's next call a new context with this attempt. */
+export function setAttempt(delivery: { context: MessageContext }, attempt: number): void {
+  const call = Context.callOf(delivery.context);
+  call.more.attempt = attempt;
+  delivery.context = call.given = new Context(call);
+}
+
+/**
+ * Middleware that calls a failing handler again: `bus.use(retry())`, or `{ use: [retry()] }` for one handler. It stops
+ * when the call is aborted or its subscription ends. Only the last error is reported.
+ */
+export function retry(
+  options: {
+    /** How many calls to make in all. The default is 3. */
+    maxAttempts?: number;
+    /** The first wait, give or take a quarter. Each is four times longer. The default is 100. */
+    backoffMs?: number;
+    /** Whether this error is worth another attempt. By default all are. */
+    when?(error: unknown): boolean;
+  } = {},
+): DeliverMiddleware {
+  checkOptions('retry()', options, { maxAttempts: count, backoffMs: delay, when: callback });
+  const { maxAttempts = 3, backoffMs = 100 } = options;
+  return {
+    deliver(delivery, next) {
+      const call = Context.callOf(delivery.context);
+      const run = (attempt: number): unknown => {
+        const again = (error: unknown): unknown => {
+          if (attempt >= maxAttempts || !call.wanted || !(options.when?.(error) ?? true)) throw error;
+          // Its sender cannot wait.
+          if (delivery.verb === 'requestSync') return run(attempt + 1);
+          const waitMs = Math.min(
+            backoffMs && backoffMs * 4 ** (attempt - 1) * (0.75 + Math.random() / 2),
+            2 ** 31 - 1,
+          );
+          let stop = ignore;
+          return waitThen(
+            call,
+            (wake) => (stop = startTimer(waitMs, wake)),
+            () => {
+              stop();
+              if (!call.wanted) throw error;
+              return run(attempt + 1);
+            },
+          );
+        };
+        setAttempt(delivery, attempt);
+        try {
+          const result = next();
+          return isThenable(result) ? Promise.resolve(result).catch(again) : result;
+        } catch (error) {
+          return again(error);
+        }
+      };
+      return run(1);
+    },
+  };
+}
