@@ -2,7 +2,7 @@
 
 /** The kernel, from the top. A layer may import only those after it. */
 const layers = [
-  '(index|internal)\\.ts$',
+  '(index\\.ts$|internal/)',
   'container/',
   'event-aggregator\\.ts$',
   'features/',
@@ -15,6 +15,8 @@ const layers = [
   'util/',
 ].map((layer) => `^src/${layer}`);
 
+const shared = '^src/(async|wire)/';
+
 const rule = (name, comment, from, to) => ({ name, comment, severity: 'error', from, to });
 
 module.exports = {
@@ -26,9 +28,15 @@ module.exports = {
     ),
     rule(
       'entry-points',
-      'Outside the kernel, use src/index.ts and src/internal.ts.',
-      { path: '^src/', pathNot: layers },
-      { path: layers.slice(1) },
+      "An entry point imports its own files, the shared folders, and other entry points' index.",
+      { path: '^src/([^/]+)/', pathNot: [...layers, shared] },
+      { path: '^src/', pathNot: ['^src/$1/', '^src/internal/', shared, '/index\\.ts$'] },
+    ),
+    rule(
+      'shared',
+      'What entry points share imports none of them.',
+      { path: shared },
+      { path: '^src/', pathNot: [layers[0], shared] },
     ),
     rule(
       'tsyringe',
@@ -39,7 +47,7 @@ module.exports = {
     rule(
       'portable-kernel',
       'The kernel runs in browsers, and depends on tsyringe and reflect-metadata alone.',
-      { path: layers },
+      { path: layers, pathNot: '^src/internal/' },
       {
         pathNot: ['^src/', 'node_modules/(tsyringe|reflect-metadata)/'],
         dependencyTypesNot: ['type-only', 'type-import'],

@@ -20,6 +20,8 @@ export {
   Notice,
   Survey,
 } from './messages/kinds.js';
+export { Message, type MessageOptions } from './messages/message.js';
+export type { SchemaIssue, SchemaResult, StandardSchemaV1 } from './messages/schema.js';
 export {
   HandlerEvicted,
   HandlerFailed,

@@ -1,5 +1,5 @@
 import { type AwaitOptions, TimeoutError } from '../index.js';
-import { checkOptions, duration, signal as signalRule } from '../internal.js';
+import { checkOptions, duration, signal as signalRule } from '../internal/checks.js';
 
 /** Runs `work` within the caller's limits. Its signal aborts when the caller has given up. */
 export async function bounded(

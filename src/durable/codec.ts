@@ -1,10 +1,11 @@
 import type { Channel, MessageClass } from '../index.js';
-import { classNameOf, show } from '../internal.js';
-import { Catalog, type Known } from '../remote/catalog.js';
-import { declarationOf } from '../remote/message.js';
-import { applyNotes, instantiate } from '../remote/wire/decode.js';
-import { encodeMessage } from '../remote/wire/encode.js';
-import { type Envelope, readEnvelope, writeEnvelope } from '../remote/wire/envelope.js';
+import { show } from '../internal/checks.js';
+import { declarationOf } from '../internal/messages.js';
+import { classNameOf } from '../internal/values.js';
+import { Catalog, type Known } from '../wire/catalog.js';
+import { applyNotes, instantiate } from '../wire/decode.js';
+import { encodeMessage } from '../wire/encode.js';
+import { type Envelope, readEnvelope, writeEnvelope } from '../wire/envelope.js';
 
 /** The CloudEvent `source` of an event that was sent in this service. */
 const LOCAL = 'urn:bus:outbox';

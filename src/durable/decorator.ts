@@ -1,5 +1,5 @@
 import type { HandlerDecorator, MessageClass, NotCommand, NotInferred } from '../index.js';
-import { createDecorator } from '../internal.js';
+import { createDecorator } from '../internal/handlers.js';
 import { define, type DurableOptions, type EventOf } from './definition.js';
 import { subscriptionOptions } from './subscription.js';
 

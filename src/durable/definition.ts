@@ -1,5 +1,6 @@
 import { type Channel, Command, type MessageClass, Notice, Survey } from '../index.js';
-import { callback, channel, checkOptions, duration, flag, isClass, refuse, type Rule } from '../internal.js';
+import { callback, channel, checkOptions, duration, flag, refuse, type Rule } from '../internal/checks.js';
+import { isClass } from '../internal/values.js';
 
 /** The instances of a class, or of any class of a list. */
 export type EventOf<C> = C extends readonly (infer Each)[]

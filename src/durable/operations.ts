@@ -1,4 +1,4 @@
-import { checkOptions, refuse, text } from '../internal.js';
+import { checkOptions, refuse, text } from '../internal/checks.js';
 import type { Registry } from './handlers/registry.js';
 import { atomically, type Awaitable, type Database, type DeadFilter, type Queries } from './stores/contract.js';
 import { escaped, unescaped } from './stores/text.js';

@@ -6,18 +6,11 @@ import {
   type SendOptions,
   type Subscription,
 } from '../index.js';
-import {
-  checkBus,
-  checkOptions,
-  flag,
-  isClass,
-  isClosing,
-  refuse,
-  report,
-  type Rule,
-  watchSubscriptions,
-} from '../internal.js';
-import type { Transport } from '../remote/transport.js';
+import { checkBus, checkOptions, flag, refuse, type Rule } from '../internal/checks.js';
+import { report } from '../internal/reports.js';
+import { isClosing, watchSubscriptions } from '../internal/scopes.js';
+import { isClass } from '../internal/values.js';
+import type { Transport } from '../wire/transport.js';
 import { detached, Faults, sleep } from './background.js';
 import { bounded } from './bounded.js';
 import { Codec } from './codec.js';

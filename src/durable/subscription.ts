@@ -7,7 +7,9 @@ import type {
   SubscribeOptions,
   Subscription,
 } from '../index.js';
-import { classNameOf, sendOf, withPrivate } from '../internal.js';
+import { withPrivate } from '../internal/handlers.js';
+import { sendOf } from '../internal/sends.js';
+import { classNameOf } from '../internal/values.js';
 import type { Definition } from './definition.js';
 
 /** The sends that an outbox has taken care of. */

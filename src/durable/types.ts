@@ -7,7 +7,7 @@ import type {
   SendOptions,
   Subscription,
 } from '../index.js';
-import type { Transport } from '../remote/transport.js';
+import type { Transport } from '../wire/transport.js';
 import type { DurableOptions, EventOf } from './definition.js';
 import type { Executor } from './stores/contract.js';
 

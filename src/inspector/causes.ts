@@ -1,4 +1,4 @@
-import { wrapBuilds } from '../internal.js';
+import { wrapBuilds } from '../internal/builds.js';
 import type { Call, Send } from './model.js';
 
 /** What is running: a send, or one of its handlers. */

@@ -1,5 +1,6 @@
 // Turns the application's values into short texts. A value may be huge, circular or hostile to being read.
-import { CAUSED_BY, classNameOf, isObject, propertyOf, withCauses } from '../internal.js';
+import { CAUSED_BY, propertyOf, withCauses } from '../internal/thrown.js';
+import { classNameOf, isObject } from '../internal/values.js';
 import type { ErrorText } from './model.js';
 
 export const NAME_LENGTH = 200;

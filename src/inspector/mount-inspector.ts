@@ -1,5 +1,6 @@
 import type { EventAggregator, Subscription } from '../index.js';
-import { checkBus, checkOptions, isObject, refuse } from '../internal.js';
+import { checkBus, checkOptions, refuse } from '../internal/checks.js';
+import { isObject } from '../internal/values.js';
 import type { Send } from './model.js';
 import { INSPECTOR_RULES, type InspectorOptions } from './options.js';
 import { mountPage } from './page/mount.js';

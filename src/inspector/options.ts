@@ -1,4 +1,5 @@
-import { flag, isObject, type Rules } from '../internal.js';
+import { flag, type Rules } from '../internal/checks.js';
+import { isObject } from '../internal/values.js';
 import type { Backlog, DeadLetter } from './model.js';
 
 /** What the inspector reads of an outbox. The result of `openOutbox` is one. */

@@ -1,18 +1,19 @@
 // Watches a bus, and writes each send and each call of a handler into a history.
-import { HandlerFailed, HandlerSlow, TimeoutError, Undelivered } from '../index.js';
-import type { EventAggregator, MessageContext, Middleware, Notice, Subscription } from '../index.js';
 import {
-  classNameOf,
-  isObject,
-  isThenable,
-  onAbort,
-  onWithdrawn,
-  propertyOf,
-  sendOf,
-  useAt,
-  watchNotices,
-  withCauses,
-} from '../internal.js';
+  type EventAggregator,
+  HandlerFailed,
+  HandlerSlow,
+  type MessageContext,
+  type Middleware,
+  type Notice,
+  type Subscription,
+  TimeoutError,
+  Undelivered,
+} from '../index.js';
+import { watchNotices } from '../internal/reports.js';
+import { onWithdrawn, sendOf, useAt } from '../internal/sends.js';
+import { propertyOf, withCauses } from '../internal/thrown.js';
+import { classNameOf, isObject, isThenable, onAbort } from '../internal/values.js';
 import { type Cause, type CauseStorage, closeCauses, openCauses } from './causes.js';
 import { cut, describeError, describeValue, NAME_LENGTH } from './describe.js';
 import type { History } from './history.js';

@@ -1,5 +1,6 @@
 import type { EventAggregator, MessageClass, Subscription } from '../index.js';
-import { callback, checkBus, checkOptions, isClass, type Rules } from '../internal.js';
+import { callback, checkBus, checkOptions, type Rules } from '../internal/checks.js';
+import { isClass } from '../internal/values.js';
 import { History } from './history.js';
 import { Printer } from './printer.js';
 import { Recorder } from './recorder.js';

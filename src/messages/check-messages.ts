@@ -1,4 +1,4 @@
-import { classNameOf, isClass, refuse } from '../util/values.js';
+import { classNameOf, isClass, refuse, show } from '../util/values.js';
 import { checkOptions, type Rules } from './check-options.js';
 import type { SubscribeOptions } from './handler-options.js';
 import { type Kind, type MessageType, typeOf, typeOfClass } from './message-type.js';
@@ -16,6 +16,12 @@ const ADVICE = {
 function checkKind(caller: string, name: string, kind: Kind, accepted?: Accepted): void {
   const fits = accepted === 'listener' ? kind !== 'command' : (kind === 'notice' ? 'event' : kind) === accepted;
   if (accepted && !fits) throw new TypeError(`${caller} got ${name}, which is ${ADVICE[kind]}.`);
+}
+
+/** Names become parts of subjects, so none may hold a wildcard, a space or an empty word. */
+export function checkName(what: string, name: unknown): asserts name is string {
+  if (typeof name === 'string' && /^[\w-]+(\.[\w-]+)*$/.test(name)) return;
+  throw new TypeError(`${what} is ${show(name)}: use words of letters, digits, "-" and "_", joined by dots.`);
 }
 
 export function checkFunction(caller: string, value: unknown): void {

@@ -1,4 +1,4 @@
-import { textOf } from '../internal.js';
+import { textOf } from '../internal/values.js';
 import type { ArrivalDetails, Outcome, Receiver } from '../remote/index.js';
 import { deleteRecord, readRecord, writeRecord } from './attempt-records.js';
 import { attributesOf } from './cloud-events.js';

@@ -1,5 +1,5 @@
 import type { NatsConnection, PermissionViolationError } from '@nats-io/transport-node';
-import { show } from '../internal.js';
+import { show } from '../internal/checks.js';
 
 /** What a link wants to know of its connection. */
 export interface Watcher {

@@ -1,6 +1,6 @@
 import type { ConsumerConfig, ConsumerInfo, StreamInfo } from '@nats-io/jetstream';
 import { nanos } from '@nats-io/transport-node';
-import { textOf } from '../internal.js';
+import { textOf } from '../internal/values.js';
 import { Code, hasCode, isPassing, JetStreamApiError } from './api.js';
 import { auditConsumer } from './audit.js';
 import type { Place, Places, StoredPlace } from './places.js';

@@ -1,10 +1,9 @@
 import type { Msg, NatsConnection } from '@nats-io/transport-node';
 import { QueueFullError } from '../index.js';
-import { checkOptions, type Rules, text } from '../internal.js';
-import { checkName } from '../remote/checks.js';
+import { checkName, checkOptions, type Rules, text } from '../internal/checks.js';
 import type { Endpoint, Receiver, Transport } from '../remote/index.js';
-import { takesLightSignal } from '../remote/light-signal.js';
-import { MAX_BYTES } from '../remote/wire/limits.js';
+import { takesLightSignal } from '../wire/light-signal.js';
+import { MAX_BYTES } from '../wire/limits.js';
 import { attributesOf, fixedHeaders, publishStructured } from './cloud-events.js';
 import { checkConnected, checkConnection, denial, follow, isConnected, maxPayloadOf, watch } from './connection.js';
 import { sparingly } from './reports.js';

@@ -1,5 +1,5 @@
 // A crash takes the whole process, so this is shared by all its links: an event under suspicion runs with no other.
-import { InFlight } from '../remote/in-flight.js';
+import { InFlight } from '../async/in-flight.js';
 
 /** How long either side waits for the other. A handler may hang, or wait for the very event that it keeps out. */
 const PATIENCE_MS = 10_000;

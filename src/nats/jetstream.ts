@@ -1,7 +1,14 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { NatsConnection } from '@nats-io/transport-node';
-import { checkOptions, refuse, type Rule, type Rules } from '../internal.js';
-import { checkName, MAX_DELAY_MS, wholeNumber } from '../remote/checks.js';
+import {
+  checkName,
+  checkOptions,
+  MAX_DELAY_MS,
+  refuse,
+  type Rule,
+  type Rules,
+  wholeNumber,
+} from '../internal/checks.js';
 import type { Endpoint, Receiver } from '../remote/index.js';
 import { Code, hasCode, isPassing } from './api.js';
 import { Attempts, type Policy } from './attempts.js';

@@ -1,6 +1,6 @@
 // How far each consumer of a service has got, kept apart from the consumer so that it outlives that.
 import type { StreamInfo } from '@nats-io/jetstream';
-import { textOf } from '../internal.js';
+import { textOf } from '../internal/values.js';
 import { isPassing } from './api.js';
 import type { Store } from './store.js';
 

@@ -1,7 +1,7 @@
 import type { ApiError, StreamInfo } from '@nats-io/jetstream';
 import type { Msg, MsgHdrs } from '@nats-io/transport-node';
 import type { Packet } from '../remote/index.js';
-import { type Envelope, originOf } from '../remote/wire/envelope.js';
+import { type Envelope, originOf } from '../wire/envelope.js';
 import { Code, isPassing, JetStreamApiError, noteUnsettled } from './api.js';
 import { holds } from './audit.js';
 import { fits, structuredHeaders } from './cloud-events.js';

@@ -1,5 +1,5 @@
 import { millis, type Msg, nanos, type Subscription } from '@nats-io/transport-node';
-import { InFlight } from '../remote/in-flight.js';
+import { InFlight } from '../async/in-flight.js';
 import { NoAnswerError } from './api.js';
 import { denial, isConnected, watch } from './connection.js';
 import type { Consumer } from './consumer.js';

@@ -1,7 +1,7 @@
 import type { Msg, MsgHdrs, NatsConnection } from '@nats-io/transport-node';
 import type { Packet } from '../remote/index.js';
-import { givingUpOf } from '../remote/running-commands.js';
-import { declinerOf } from '../remote/wire/replies.js';
+import { declinerOf } from '../wire/replies.js';
+import { givingUpOf } from '../wire/running-commands.js';
 import { fixedHeaders, publishStructured } from './cloud-events.js';
 import { checkConnected, isConnected } from './connection.js';
 import { Inbox, isNoResponders } from './inbox.js';

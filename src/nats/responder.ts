@@ -1,8 +1,8 @@
 import type { Msg, NatsConnection, Subscription } from '@nats-io/transport-node';
-import { MAX_DELAY_MS } from '../remote/checks.js';
-import { InFlight } from '../remote/in-flight.js';
+import { InFlight } from '../async/in-flight.js';
+import { MAX_DELAY_MS } from '../internal/checks.js';
 import type { Receiver } from '../remote/index.js';
-import { CommandDetails, RunningCommands } from '../remote/running-commands.js';
+import { CommandDetails, RunningCommands } from '../wire/running-commands.js';
 import { attributesOf, fixedHeaders, publishStructured } from './cloud-events.js';
 import { cancelSubject, commandSubject, TIMEOUT_HEADER } from './subjects.js';
 import { drain, subscribe } from './subscriptions.js';

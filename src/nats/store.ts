@@ -1,7 +1,7 @@
 // The names and the streams of one service. Users' stored messages depend on every name here: see docs/wire-format.md.
 import type { StreamConfig, StreamInfo } from '@nats-io/jetstream';
 import { nanos, type NatsConnection } from '@nats-io/transport-node';
-import { textOf } from '../internal.js';
+import { textOf } from '../internal/values.js';
 import { Api, JetStreamApiError, NoAnswerError } from './api.js';
 import { asWord, eventSubject } from './subjects.js';
 

@@ -1,16 +1,9 @@
 import { BusDisposedError, type EventAggregator, type Subscription } from '../index.js';
-import {
-  checkBus,
-  checkOptions,
-  muteLeakWarning,
-  onAbort,
-  type Rules,
-  signal,
-  textOf,
-  weakUsage,
-} from '../internal.js';
-import { collector } from './collector.js';
+import { checkBus, checkOptions, type Rules, signal } from '../internal/checks.js';
+import { collector } from '../internal/collector.js';
+import { onAbort, textOf } from '../internal/values.js';
 import { Allowance, Demand } from './pacing.js';
+import { muteLeakWarning, weakUsage } from './weak-usage.js';
 
 /** The options of {@link reclaim}. */
 export interface ReclaimOptions {

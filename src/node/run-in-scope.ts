@@ -1,6 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { BusDisposedError, type EventAggregator } from '../index.js';
-import { checkBus, isDisposed, redirectSends, wrapBuilds } from '../internal.js';
+import { wrapBuilds } from '../internal/builds.js';
+import { checkBus } from '../internal/checks.js';
+import { isDisposed } from '../internal/scopes.js';
+import { redirectSends } from './redirect.js';
 
 /** The scopes of the enclosing calls of `runInScope`, innermost first. */
 const scopes = new AsyncLocalStorage<readonly EventAggregator[] | undefined>();

@@ -1,7 +1,7 @@
 import { createContextKey, isSpanContextValid, propagation, SpanKind, trace } from '@opentelemetry/api';
 import type { Attributes, Context } from '@opentelemetry/api';
 import type { Channel, Middleware } from '../index.js';
-import { LinkOwner } from '../remote/link-owner.js';
+import { LinkOwner } from '../wire/link-owner.js';
 import { activeContext } from './active-context.js';
 import { observe, type Operation } from './operation.js';
 import { carriedSpan, inject } from './trace-context.js';

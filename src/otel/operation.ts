@@ -1,8 +1,8 @@
 import { SpanStatusCode, trace } from '@opentelemetry/api';
 import type { Attributes, Context, Link, Span, SpanKind } from '@opentelemetry/api';
-import { classNameOf, isThenable } from '../internal.js';
+import { classNameOf, isThenable } from '../internal/values.js';
 import { runIn } from './active-context.js';
-import { LIBRARY, recordDuration, type OperationType } from './durations.js';
+import { LIBRARY, type OperationType, recordDuration } from './durations.js';
 
 /** One send, one arrival, or one call of a handler. */
 export interface Operation {

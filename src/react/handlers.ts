@@ -14,7 +14,7 @@ import type {
   SubscribeOptions,
   Subscription,
 } from '../index.js';
-import { refuse } from '../internal.js';
+import { refuse } from '../internal/checks.js';
 import { Binding, useBinding } from './binding.js';
 import { useProvided } from './provider.js';
 

@@ -1,7 +1,7 @@
 import { createContext, createElement, type ReactElement, type ReactNode, useContext, useMemo } from 'react';
 import type { DependencyContainer } from 'tsyringe';
 import { EventAggregator } from '../index.js';
-import { checkBus } from '../internal.js';
+import { checkBus } from '../internal/checks.js';
 
 /** The props of {@link BusProvider}: a container or a bus, and not both. */
 export type BusProviderProps = (

@@ -1,7 +1,7 @@
 import { useCallback, useSyncExternalStore } from 'react';
 import type { Channel, Subscribable } from '../index.js';
-import { watchRetained } from '../internal.js';
 import { useProvided } from './provider.js';
+import { watchRetained } from './watch-retained.js';
 
 // The browser's bus cannot know what the server's had, and may get events before a late part of the page hydrates.
 const onServer = (): undefined => undefined;

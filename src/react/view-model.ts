@@ -1,7 +1,10 @@
 import * as React from 'react';
 import type { DependencyContainer, InjectionToken } from 'tsyringe';
 import type { Channel, EventAggregator, Subscription } from '../index.js';
-import { channel as aChannel, checkOptions, classNameOf, isAdopted, report, resolveDetached } from '../internal.js';
+import { isAdopted, resolveDetached } from '../internal/builds.js';
+import { channel as aChannel, checkOptions } from '../internal/checks.js';
+import { report } from '../internal/reports.js';
+import { classNameOf } from '../internal/values.js';
 import { Binding, type Bound, useBinding } from './binding.js';
 import { useProvided } from './provider.js';
 

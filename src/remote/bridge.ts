@@ -1,10 +1,12 @@
 import { BusDisposedError, type EventAggregator } from '../index.js';
-import { checkBus, isDisposed, onAbort, show, watchSubscriptions } from '../internal.js';
+import { checkBus, show } from '../internal/checks.js';
+import { isDisposed, watchSubscriptions } from '../internal/scopes.js';
+import { onAbort } from '../internal/values.js';
+import { type Endpoint, type Transport, withAttachments } from '../wire/transport.js';
 import { Inbound } from './inbound.js';
 import { LinkedBus, type Sibling } from './linked-bus.js';
 import { Outbound } from './outbound.js';
 import { type BridgeOptions, planOf, type SendEntry } from './plan.js';
-import { type Endpoint, type Transport, withAttachments } from './transport.js';
 
 /** A bus's connection to a transport. Both methods finish what is in flight, so a handler must not await them. */
 export interface Link {

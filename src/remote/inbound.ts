@@ -1,3 +1,4 @@
+import { InFlight } from '../async/in-flight.js';
 import {
   type AwaitOptions,
   BusDisposedError,
@@ -9,20 +10,23 @@ import {
   type SendOptions,
   Undelivered,
 } from '../index.js';
-import { isClosing, isHandled, notify, report, show, withOrigin } from '../internal.js';
-import type { Known } from './catalog.js';
+import { show } from '../internal/checks.js';
+import { notify, report } from '../internal/reports.js';
+import { isClosing } from '../internal/scopes.js';
+import { withOrigin } from '../internal/sends.js';
+import type { Known } from '../wire/catalog.js';
+import { applyNotes, instantiate } from '../wire/decode.js';
+import { excerptOf, originOf, readEnvelope, type ReadEnvelope as Envelope } from '../wire/envelope.js';
+import { messageOf, RefusedInput } from '../wire/errors.js';
+import { LINK } from '../wire/link-owner.js';
+import { type Answer, writeReply } from '../wire/replies.js';
+import { CommandDetails } from '../wire/running-commands.js';
+import type { ArrivalDetails, Outcome, Receiver, Respond, Transport } from '../wire/transport.js';
 import { inCleanContext } from './clean-context.js';
 import { noteEntrance } from './entrances.js';
-import { messageOf, RefusedInput } from './errors.js';
-import { InFlight } from './in-flight.js';
-import { LINK } from './link-owner.js';
+import { isHandled } from './is-handled.js';
 import type { LinkedBus } from './linked-bus.js';
 import type { Arrival, Plan } from './plan.js';
-import { CommandDetails } from './running-commands.js';
-import type { ArrivalDetails, Outcome, Receiver, Respond, Transport } from './transport.js';
-import { applyNotes, instantiate } from './wire/decode.js';
-import { excerptOf, originOf, type ReadEnvelope as Envelope, readEnvelope } from './wire/envelope.js';
-import { type Answer, writeReply } from './wire/replies.js';
 
 /** How many arrivals of one link may be in their handlers. A durable transport keeps to its own limit. */
 const MAX_ARRIVALS = 10_000;

@@ -1,6 +1,6 @@
 import type { EventAggregator } from '../index.js';
+import type { Envelope } from '../wire/envelope.js';
 import { SecondCopies } from './second-copies.js';
-import type { Envelope } from './wire/envelope.js';
 
 /** One of a bus's links, as its other links see it. */
 export interface Sibling {

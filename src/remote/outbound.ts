@@ -1,3 +1,4 @@
+import { InFlight } from '../async/in-flight.js';
 import {
   ANY_CHANNEL,
   type Command,
@@ -9,19 +10,20 @@ import {
   type Subscription,
   TimeoutError,
 } from '../index.js';
-import { chainOf, classNameOf, onCallAbort, withPrivate } from '../internal.js';
-import type { Known } from './catalog.js';
+import { withPrivate } from '../internal/handlers.js';
+import { onCallAbort } from '../internal/sends.js';
+import { chainOf, classNameOf } from '../internal/values.js';
+import type { Known } from '../wire/catalog.js';
+import { encodeMessage } from '../wire/encode.js';
+import { writeEnvelope } from '../wire/envelope.js';
+import { HAND_OVER, type HandsOver, RemoteOnly } from '../wire/hand-over.js';
+import { LightSignal, takesLightSignal } from '../wire/light-signal.js';
+import { LINK } from '../wire/link-owner.js';
+import { readReply, type Reply } from '../wire/replies.js';
+import type { Endpoint, Packet, Transport } from '../wire/transport.js';
 import { entranceOf } from './entrances.js';
-import { HAND_OVER, type HandsOver, RemoteOnly } from './hand-over.js';
-import { InFlight } from './in-flight.js';
-import { LightSignal, takesLightSignal } from './light-signal.js';
-import { LINK } from './link-owner.js';
 import type { LinkedBus } from './linked-bus.js';
 import type { Plan, Sending } from './plan.js';
-import type { Endpoint, Packet, Transport } from './transport.js';
-import { encodeMessage } from './wire/encode.js';
-import { writeEnvelope } from './wire/envelope.js';
-import { readReply, type Reply } from './wire/replies.js';
 
 /** How many sends of one link may await the transport. */
 const MAX_SENDS = 100_000;

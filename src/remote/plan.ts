@@ -1,11 +1,18 @@
 import type { Channel, EventAggregator, MessageClass, MessageContext } from '../index.js';
-import { callback, checkOptions, refuse, type Rule, type Rules } from '../internal.js';
-import { Catalog, type Known } from './catalog.js';
-import { MAX_DELAY_MS, wholeNumber } from './checks.js';
-import { LinkOwner } from './link-owner.js';
-import { type Transport, withAttachments } from './transport.js';
-import type { Carriage } from './wire/encode.js';
-import { MAX_BYTES } from './wire/limits.js';
+import {
+  callback,
+  checkOptions,
+  MAX_DELAY_MS,
+  refuse,
+  type Rule,
+  type Rules,
+  wholeNumber,
+} from '../internal/checks.js';
+import { Catalog, type Known } from '../wire/catalog.js';
+import type { Carriage } from '../wire/encode.js';
+import { MAX_BYTES } from '../wire/limits.js';
+import { LinkOwner } from '../wire/link-owner.js';
+import { type Transport, withAttachments } from '../wire/transport.js';
 
 /** A message that has arrived, and is not yet delivered. */
 export interface Arrival {

@@ -1,4 +1,4 @@
-import type { Envelope } from './wire/envelope.js';
+import type { Envelope } from '../wire/envelope.js';
 
 /** How many events a bus remembers, once it knows that there may be two ways to it. */
 const REMEMBERED = 10_000;

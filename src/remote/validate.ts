@@ -1,7 +1,8 @@
-import type { Middleware } from '../index.js';
-import { asRefusal, classNameOf, isThenable } from '../internal.js';
-import { declarationOf } from './message.js';
-import { schemaError, type SchemaResult } from './schema.js';
+import type { Middleware, SchemaResult } from '../index.js';
+import { declarationOf } from '../internal/messages.js';
+import { asRefusal } from '../internal/sends.js';
+import { classNameOf, isThenable } from '../internal/values.js';
+import { schemaError } from '../wire/schema.js';
 
 /** What a receiver's schema would be given, so that one schema serves both ends. */
 function dataOf(message: { toJSON?: () => unknown }): unknown {

@@ -1,5 +1,5 @@
 import { MessageChannel } from 'node:worker_threads';
-import { collector } from '../node/collector.js';
+import { collector } from '../internal/collector.js';
 
 // One collection may only run a finalizer that lets the object go, so a survivor gets several.
 const ROUNDS = 10;

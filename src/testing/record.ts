@@ -8,7 +8,8 @@ import {
   Notice,
   type Verb,
 } from '../index.js';
-import { useAt, withPrivate } from '../internal.js';
+import { withPrivate } from '../internal/handlers.js';
+import { useAt } from '../internal/sends.js';
 
 /** One send, with the `id` and `metadata` that middleware left it with. */
 export interface RecordedSend {

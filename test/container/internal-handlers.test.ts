@@ -8,14 +8,9 @@ import {
   registerEventAggregator,
   TimeoutError,
 } from 'tsyringe-event-aggregator';
-import {
-  createDecorator,
-  deliverTo,
-  taggedHandlers,
-  taggedHandlersFor,
-  withOrigin,
-  withPrivate,
-} from '../../src/internal.js';
+import { createDecorator, taggedHandlers, taggedHandlersFor, withPrivate } from '../../src/internal/handlers.js';
+import { deliverTo } from '../../src/internal/call-one.js';
+import { withOrigin } from '../../src/internal/sends.js';
 import { deferred, isPending, rejection, thrown } from '../support/async.js';
 import {
   eventVerbs,

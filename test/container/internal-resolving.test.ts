@@ -1,7 +1,8 @@
 import 'reflect-metadata';
 import { inject, injectable, Lifecycle } from 'tsyringe';
 import { Handle, registerEventAggregator, Subscribe } from 'tsyringe-event-aggregator';
-import { isClosing, resolveDetached, wrapBuilds } from '../../src/internal.js';
+import { isClosing } from '../../src/internal/scopes.js';
+import { resolveDetached, wrapBuilds } from '../../src/internal/builds.js';
 import { Ask, Ping, rootOf, scopeOf } from '../support/bus.js';
 
 describe('resolveDetached', () => {

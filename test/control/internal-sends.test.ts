@@ -1,5 +1,7 @@
 import { type EventAggregator, type MessageContext, type Middleware } from 'tsyringe-event-aggregator';
-import { onWithdrawn, redirectSends, sendOf, setAttempt, useAt, withOrigin } from '../../src/internal.js';
+import { onWithdrawn, sendOf, useAt, withOrigin } from '../../src/internal/sends.js';
+import { redirectSends } from '../../src/node/redirect.js';
+import { setAttempt } from '../../src/options/retry.js';
 import { deferred, isPending, rejection } from '../support/async.js';
 import { allVerbs, Ask, fail, heard, later, listen, Ping, sendBy, setUp } from '../support/bus.js';
 

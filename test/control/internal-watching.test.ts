@@ -1,6 +1,9 @@
 import { reactive } from '@vue/reactivity';
 import { EventAggregator, HandlerEvicted, HandlerFailed, Undelivered } from 'tsyringe-event-aggregator';
-import { notify, report, watchNotices, watchRetained, watchSubscriptions, weakUsage } from '../../src/internal.js';
+import { notify, report, watchNotices } from '../../src/internal/reports.js';
+import { watchRetained } from '../../src/react/watch-retained.js';
+import { watchSubscriptions } from '../../src/internal/scopes.js';
+import { weakUsage } from '../../src/node/weak-usage.js';
 import { turn } from '../support/async.js';
 import { fail, heard, never, Ping, Pong, setUp, silenceConsole } from '../support/bus.js';
 import { collectUntil, dropped } from '../support/gc.js';

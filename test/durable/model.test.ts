@@ -84,7 +84,7 @@ class Model {
 describeEachStore((newDatabase) => {
   test('does what the model does', async () => {
     const database = await newDatabase();
-    const store = await connect(storeOf(database), true);
+    const store = await connect(storeOf(database), true, 30_000);
     const run = <T>(statement: (queries: Queries) => T | Promise<T>) => store.run(statement);
     const met = new Set<string>();
     let serial = 0;

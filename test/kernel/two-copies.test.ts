@@ -1,5 +1,5 @@
 import { ANY_CHANNEL, EventAggregator, registerEventAggregator, Subscribe } from 'tsyringe-event-aggregator';
-import { report } from '../../src/internal.js';
+import { report } from '../../src/internal/reports.js';
 import { heard, loadAnotherCopy, newContainer, Ping, Pong, rootOf, setUp, warnings } from '../support/bus.js';
 
 function library() {

@@ -1,6 +1,7 @@
 import type { EventAggregator } from '../../index.js';
-import { chainOf, classNameOf, type HandlerRef, taggedHandlers } from '../../internal.js';
-import { declarationOf } from '../../remote/message.js';
+import { type HandlerRef, taggedHandlers } from '../../internal/handlers.js';
+import { declarationOf } from '../../internal/messages.js';
+import { chainOf, classNameOf } from '../../internal/values.js';
 import type { Codec } from '../codec.js';
 import { Definition } from '../definition.js';
 import type { HandlerRecord } from '../stores/contract.js';

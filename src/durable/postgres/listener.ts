@@ -1,4 +1,4 @@
-import { ignore } from '../../internal.js';
+import { ignore } from '../../internal/values.js';
 import type { Watcher } from '../stores/contract.js';
 import type { Client, Pool } from './driver.js';
 

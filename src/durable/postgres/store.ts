@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { checkOptions, ignore, refuse } from '../../internal.js';
+import { checkOptions, refuse } from '../../internal/checks.js';
+import { ignore } from '../../internal/values.js';
 import {
   atomically,
   type Awaitable,

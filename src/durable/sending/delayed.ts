@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
+import { InFlight } from '../../async/in-flight.js';
 import { ANY_CHANNEL, type MessageClass, type SendOptions } from '../../index.js';
-import { channel, checkOptions, isObject, refuse, type Rule, text } from '../../internal.js';
-import { inheritedMetadata } from '../../node/correlate.js';
-import { declarationOf } from '../../remote/message.js';
-import { InFlight } from '../../remote/in-flight.js';
+import { inheritedMetadata } from '../../internal/causes.js';
+import { channel, checkOptions, refuse, type Rule, text } from '../../internal/checks.js';
+import { declarationOf } from '../../internal/messages.js';
+import { isObject } from '../../internal/values.js';
 import type { Codec } from '../codec.js';
 import { checkEventClass, MAX_MS } from '../definition.js';
 import type { Awaitable, Database, DelayedRow } from '../stores/contract.js';

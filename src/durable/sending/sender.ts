@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { InFlight } from '../../remote/in-flight.js';
+import { InFlight } from '../../async/in-flight.js';
 
 const senders = new AsyncLocalStorage<Sender>();
 

@@ -1,16 +1,9 @@
+import { InFlight } from '../../async/in-flight.js';
 import { type EventAggregator, type Failure, PublishError, type Subscription } from '../../index.js';
-import {
-  classNameOf,
-  type HandlerRef,
-  isThenable,
-  onWithdrawn,
-  optionsOf,
-  report,
-  taggedHandlersFor,
-  textOf,
-  useAt,
-} from '../../internal.js';
-import { InFlight } from '../../remote/in-flight.js';
+import { type HandlerRef, taggedHandlersFor } from '../../internal/handlers.js';
+import { report } from '../../internal/reports.js';
+import { onWithdrawn, optionsOf, useAt } from '../../internal/sends.js';
+import { classNameOf, isThenable, textOf } from '../../internal/values.js';
 import type { Codec } from '../codec.js';
 import { definitionOf, type Registry } from '../handlers/registry.js';
 import { takenSends } from '../subscription.js';

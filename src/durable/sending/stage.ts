@@ -1,7 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import type { Channel, EventAggregator, Failure, MessageContext, Verb } from '../../index.js';
-import { type HandlerRef, isThenable, optionsOf, show } from '../../internal.js';
-import { RemoteOnly } from '../../remote/hand-over.js';
+import { show } from '../../internal/checks.js';
+import type { HandlerRef } from '../../internal/handlers.js';
+import { optionsOf } from '../../internal/sends.js';
+import { isThenable } from '../../internal/values.js';
+import { RemoteOnly } from '../../wire/hand-over.js';
 import type { Codec, Encoded } from '../codec.js';
 import type { Definition } from '../definition.js';
 import { definitionOf, type Registry } from '../handlers/registry.js';

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { refuse, textOf } from '../../internal.js';
+import { refuse } from '../../internal/checks.js';
+import { textOf } from '../../internal/values.js';
 import type { Awaitable, Database, Lease, OpenTransaction, Queries } from '../stores/contract.js';
 import { createStore, type Store } from '../stores/store.js';
 import { type SqliteDatabase, SqliteQueries } from './queries.js';

@@ -1,7 +1,7 @@
 import type { EventAggregator } from '../../index.js';
-import { report } from '../../internal.js';
-import { RefusedInput } from '../../remote/errors.js';
-import { excerptOf } from '../../remote/wire/envelope.js';
+import { report } from '../../internal/reports.js';
+import { excerptOf } from '../../wire/envelope.js';
+import { RefusedInput } from '../../wire/errors.js';
 import type { Faults } from '../background.js';
 import type { Codec, Decoded } from '../codec.js';
 import type { Transactions } from '../transactions/transactions.js';

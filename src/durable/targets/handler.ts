@@ -1,6 +1,10 @@
+import { InFlight } from '../../async/in-flight.js';
 import type { MessageContext } from '../../index.js';
-import { deliverTo, isClosing, isThenable, report, withOrigin } from '../../internal.js';
-import { InFlight } from '../../remote/in-flight.js';
+import { deliverTo } from '../../internal/call-one.js';
+import { report } from '../../internal/reports.js';
+import { isClosing } from '../../internal/scopes.js';
+import { withOrigin } from '../../internal/sends.js';
+import { isThenable } from '../../internal/values.js';
 import { untilAborted } from '../background.js';
 import type { Decoded } from '../codec.js';
 import type { Handler } from '../handlers/registry.js';

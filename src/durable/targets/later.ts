@@ -1,5 +1,6 @@
 // Delayed events are the rows of one built-in handler, which publishes them.
-import { isClosing, report } from '../../internal.js';
+import { report } from '../../internal/reports.js';
+import { isClosing } from '../../internal/scopes.js';
 import type { Decoded } from '../codec.js';
 import { Definition } from '../definition.js';
 import type { Transaction } from '../transactions/transaction.js';

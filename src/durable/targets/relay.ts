@@ -1,7 +1,7 @@
+import { InFlight } from '../../async/in-flight.js';
 import type { EventAggregator } from '../../index.js';
-import { HAND_OVER, type Pack } from '../../remote/hand-over.js';
-import type { Endpoint, Receiver, Transport } from '../../remote/transport.js';
-import { InFlight } from '../../remote/in-flight.js';
+import { HAND_OVER, type Pack } from '../../wire/hand-over.js';
+import type { Endpoint, Receiver, Transport } from '../../wire/transport.js';
 import { pauseAfter, untilAborted } from '../background.js';
 import { Definition } from '../definition.js';
 import { unescaped } from '../stores/text.js';

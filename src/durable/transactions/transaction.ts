@@ -1,5 +1,5 @@
+import { InFlight } from '../../async/in-flight.js';
 import { QueueFullError } from '../../index.js';
-import { InFlight } from '../../remote/in-flight.js';
 import type { DelayedRow, NewRow, Queries } from '../stores/contract.js';
 import { guard } from './guard.js';
 import { MAX_STAGED, type Staged, statementMeter } from './staged.js';

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { wrapBuilds } from '../../internal.js';
-import { unitOfWork } from '../../node/unit-of-work.js';
-import { InFlight } from '../../remote/in-flight.js';
+import { InFlight } from '../../async/in-flight.js';
+import { wrapBuilds } from '../../internal/builds.js';
+import { unitOfWork } from '../../internal/unit-of-work.js';
 import type { Awaitable, Database, Executor, OpenTransaction, Queries } from '../stores/contract.js';
 import { Transaction } from './transaction.js';
 

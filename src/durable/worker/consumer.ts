@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import { CAUSED_BY, propertyOf, show, withCauses } from '../../internal.js';
-import { InFlight } from '../../remote/in-flight.js';
+import { InFlight } from '../../async/in-flight.js';
+import { show } from '../../internal/checks.js';
+import { CAUSED_BY, propertyOf, withCauses } from '../../internal/thrown.js';
 import { type Faults, pauseAfter, sleep } from '../background.js';
 import { type ClaimedRow, type Database, Suspicion } from '../stores/contract.js';
 import { escaped } from '../stores/text.js';

@@ -1,4 +1,4 @@
-import { InFlight } from '../../remote/in-flight.js';
+import { InFlight } from '../../async/in-flight.js';
 
 /** A row that may have crashed a process. */
 export interface Suspect {

@@ -1,4 +1,4 @@
-import { LightSignal } from '../../remote/light-signal.js';
+import { LightSignal } from '../../wire/light-signal.js';
 import type { Definition } from '../definition.js';
 import type { ClaimedRow, Finished, Interest } from '../stores/contract.js';
 

@@ -1,4 +1,4 @@
-import { InFlight } from '../../remote/in-flight.js';
+import { InFlight } from '../../async/in-flight.js';
 import { detached, type Faults } from '../background.js';
 import type { Database } from '../stores/contract.js';
 import { Consumer, type Shared } from './consumer.js';

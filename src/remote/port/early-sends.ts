@@ -1,6 +1,6 @@
 // A `Worker`, or a port that the application listens on too, drops what comes before the link's own listener.
 import { QueueFullError } from '../../index.js';
-import { sizeOf } from '../wire/bytes.js';
+import { sizeOf } from '../../wire/bytes.js';
 import type { Frame, Send } from './frames.js';
 
 const MAX_FRAMES = 100_000;

@@ -1,9 +1,9 @@
 import { QueueFullError } from '../../index.js';
-import { takesLightSignal } from '../light-signal.js';
-import { CommandDetails, givingUpOf, RunningCommands } from '../running-commands.js';
-import type { Endpoint, Packet, Receiver, Respond } from '../transport.js';
-import { inlineAttachments } from '../wire/bytes.js';
-import type { Reply } from '../wire/replies.js';
+import { inlineAttachments } from '../../wire/bytes.js';
+import { takesLightSignal } from '../../wire/light-signal.js';
+import type { Reply } from '../../wire/replies.js';
+import { CommandDetails, givingUpOf, RunningCommands } from '../../wire/running-commands.js';
+import type { Endpoint, Packet, Receiver, Respond } from '../../wire/transport.js';
 import { EarlyArrivals, EarlySends } from './early-sends.js';
 import { type Frame, type FrameOf, isWellFormed, type Send } from './frames.js';
 import { type Emitter, listen } from './listen.js';

@@ -1,5 +1,5 @@
 // What links post on a port. The other end may be of any released version: see docs/wire-format.md.
-import type { GivingUp } from '../running-commands.js';
+import type { GivingUp } from '../../wire/running-commands.js';
 
 interface Content {
   readonly payload: string;

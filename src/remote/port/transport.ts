@@ -1,5 +1,6 @@
-import { chainOf, show } from '../../internal.js';
-import { type Endpoint, type Receiver, type Transport, withAttachments } from '../transport.js';
+import { show } from '../../internal/checks.js';
+import { chainOf } from '../../internal/values.js';
+import { type Endpoint, type Receiver, type Transport, withAttachments } from '../../wire/transport.js';
 import { PortEndpoint } from './endpoint.js';
 import type { Frame } from './frames.js';
 import { type Emitter, listen, type Port } from './listen.js';

@@ -1,6 +1,6 @@
 // What the outbox needs of a link. It stores an event as it leaves the send middleware, before any subscriber runs.
 import type { MessageContext } from '../index.js';
-import type { Private } from '../internal.js';
+import type { Private } from '../internal/handlers.js';
 import type { Packet } from './transport.js';
 
 export const HAND_OVER = Symbol('takes events over from a link');

@@ -1,8 +1,10 @@
-import { isThenable, show } from '../../internal.js';
-import type { Catalog, Known } from '../catalog.js';
-import { schemaError, type SchemaResult } from '../schema.js';
+import type { SchemaResult } from '../index.js';
+import { show } from '../internal/checks.js';
+import { isThenable } from '../internal/values.js';
 import { BYTE_TYPES, fromBase64, isBase64 } from './bytes.js';
+import type { Catalog, Known } from './catalog.js';
 import { ERROR_TYPES, isPlain, type Key, type Note, showPath } from './notes.js';
+import { schemaError } from './schema.js';
 
 type Attachments = readonly ArrayBuffer[];
 

@@ -1,5 +1,5 @@
-import type { Catalog, Known } from '../catalog.js';
 import { BYTE_TYPES, bytesOf, toBase64 } from './bytes.js';
+import type { Catalog, Known } from './catalog.js';
 import { MAX_BYTES, MAX_DEPTH, tooLarge } from './limits.js';
 import { ERROR_TYPES, isPlain, type Key, type Note, showPath } from './notes.js';
 

@@ -1,4 +1,4 @@
-import { textOf } from '../internal.js';
+import { textOf } from '../internal/values.js';
 
 /** The error of a remote handler whose class is not in `types`. The remote stack never crosses. */
 export class RemoteError extends Error {

@@ -1,10 +1,11 @@
-import { NoHandlerError } from '../../index.js';
-import { show, textOf } from '../../internal.js';
-import type { Catalog, Known } from '../catalog.js';
-import { messageOf, RemoteError } from '../errors.js';
+import { NoHandlerError } from '../index.js';
+import { show } from '../internal/checks.js';
+import { textOf } from '../internal/values.js';
+import type { Catalog, Known } from './catalog.js';
 import { applyNotes } from './decode.js';
 import { type Carriage, type Encoded, encodeValue } from './encode.js';
 import { excerptOf, readEnvelope, writeEnvelope } from './envelope.js';
+import { messageOf, RemoteError } from './errors.js';
 import { isPlain } from './notes.js';
 
 /** What a command came to where it arrived. */

@@ -4,11 +4,12 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import type { AddressInfo } from 'node:net';
 import { pipeline } from 'node:stream/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { EventAggregator } from '../index.js';
-import { INSPECTOR_RULES, type InspectorOptions } from '../inspector/options.js';
-import { servedScript } from '../inspector/page/served-script.js';
-import { Recording } from '../inspector/recording.js';
-import { checkBus, checkOptions, onAbort, type Rules } from '../internal.js';
+import type { EventAggregator } from '../../index.js';
+import { checkBus, checkOptions, type Rules } from '../../internal/checks.js';
+import { onAbort } from '../../internal/values.js';
+import { INSPECTOR_RULES, type InspectorOptions } from '../options.js';
+import { servedScript } from '../page/served-script.js';
+import { Recording } from '../recording.js';
 
 /** The options of {@link serveInspector}. */
 export interface ServeInspectorOptions extends InspectorOptions {

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
-import type { ScheduledCall } from '../index.js';
-import { wrapBuilds } from '../internal.js';
+import type { ScheduledCall } from '../messages/handler-options.js';
+import { wrapBuilds } from './builds.js';
 
 interface HeldCall {
   readonly call: ScheduledCall;

@@ -1,11 +1,11 @@
 // The CloudEvent around a message. docs/wire-format.md describes it, and stored ones must stay readable for good.
-import type { Channel } from '../../index.js';
-import { show } from '../../internal.js';
-import type { ArrivalDetails } from '../transport.js';
+import type { Channel } from '../index.js';
+import { show } from '../internal/checks.js';
 import { fromBase64, isBase64, sizeOf } from './bytes.js';
 import type { Encoded } from './encode.js';
 import { isDeeperThan, isTooLarge, MAX_BYTES, MAX_DEPTH, showSize, tooLarge } from './limits.js';
 import { isPlain, type Note } from './notes.js';
+import type { ArrivalDetails } from './transport.js';
 
 const FORMAT = 1;
 const MAX_HOPS = 64;

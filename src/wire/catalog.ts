@@ -1,9 +1,10 @@
 import { Command, type MessageClass, Notice, Survey } from '../index.js';
-import { chainOf, checkClass, show } from '../internal.js';
-import { type Declaration, declarationOf } from './message.js';
+import { checkClass, show } from '../internal/checks.js';
+import { declarationOf, type MessageDeclaration } from '../internal/messages.js';
+import { chainOf } from '../internal/values.js';
 
 /** A class that may cross. */
-export interface Known extends Declaration {
+export interface Known extends MessageDeclaration {
   readonly type: MessageClass & { fromJSON?(data: unknown): unknown };
   readonly isCommand: boolean;
   readonly isError: boolean;

@@ -1,6 +1,6 @@
-import type { MessageClass } from '../index.js';
-import { checkOptions, type Rules } from '../internal.js';
-import { checkName } from './checks.js';
+import { checkName } from './check-messages.js';
+import { checkOptions, type Rules } from './check-options.js';
+import type { MessageClass } from './kinds.js';
 import type { StandardSchemaV1 } from './schema.js';
 
 /** Options of {@link Message}. */
@@ -10,13 +10,13 @@ export interface MessageOptions {
 }
 
 /** What `@Message` said of a class. */
-export interface Declaration extends MessageOptions {
+export interface MessageDeclaration extends MessageOptions {
   readonly name: string;
 }
 
 // Keyed by the class itself, so a subclass never inherits its parent's name. All copies of the package share it, since a
 // library of messages often brings its own.
-const shared = globalThis as Record<symbol, WeakMap<object, Declaration> | undefined>;
+const shared = globalThis as Record<symbol, WeakMap<object, MessageDeclaration> | undefined>;
 const declarations = (shared[Symbol.for('tsyringe-event-aggregator.messages')] ??= new WeakMap());
 
 const RULES: Rules = {
@@ -45,6 +45,6 @@ export function Message(name: string, options: MessageOptions = {}): (target: Me
   };
 }
 
-export function declarationOf(type: object): Declaration | undefined {
+export function declarationOf(type: object): MessageDeclaration | undefined {
   return declarations.get(type);
 }
