@@ -10,20 +10,26 @@ interface HeldCall {
 class Unit {
   state: 'open' | 'committed' | 'failed' = 'open';
   private held: HeldCall[] = [];
-  // The sender's own context would give a handler the ended transaction of any library that keeps one there.
-  private readonly callerContext = new AsyncResource('unitOfWork');
+  // The sender's own context would give a handler the ended transaction of any library that keeps one there. It is taken
+  // without the unit, or a loop that starts each turn from the last would keep them all.
+  private callerContext = units.run(undefined, () => new AsyncResource('unitOfWork'));
 
-  constructor(readonly outer: Unit | undefined) {}
+  constructor(public outer: Unit | undefined) {}
 
   accept(held: HeldCall): void {
     if (this.state === 'open') this.held.push(held);
     else if (this.state === 'failed') held.call.skip();
     else if (this.outer) this.outer.accept(held);
-    else this.callerContext.runInAsyncScope(() => units.run(undefined, () => held.call.run()));
+    else this.callerContext.runInAsyncScope(() => held.call.run());
   }
 
   end(state: 'committed' | 'failed'): void {
     this.state = state;
+    // An outer unit that has ended first is let go, and its outcome becomes this one's.
+    for (let outer; (outer = this.outer) && outer.state !== 'open'; this.outer = outer.outer) {
+      if (outer.state === 'failed') this.state = 'failed';
+      this.callerContext = outer.callerContext;
+    }
     // A nested unit hands its calls over when it ends, which may be after later ones were sent.
     const held = this.held.sort((a, b) => a.order - b.order);
     this.held = [];
