@@ -48,7 +48,7 @@ class Attempt {
 
   async run({ refs }: Handler): Promise<Outcome> {
     const { job, calls, sender } = this;
-    const signal = job.signal.light;
+    const signal = job.signal;
     const { event, id, channel, metadata, source } = this.decoded;
     const { service, attempts } = job.row;
     const ref = refs.find(({ type }) => event instanceof type);

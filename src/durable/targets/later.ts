@@ -27,7 +27,7 @@ export function laterTarget(around: Surroundings): Target {
   }
 
   async function attempt(job: Job, decoded: Decoded): Promise<Outcome> {
-    const signal = job.signal.toReal();
+    const signal = job.signal;
     let isUnavailable = false;
     try {
       const hooks = { signal, onUnavailable: () => (isUnavailable = true) };

@@ -62,7 +62,7 @@ export class Relay {
       report: (job, error) => reportRow(this.bus, job, error),
       attempt: async (job) => {
         const sending = this.sending.add(this.send(job));
-        return (await untilAborted(sending, [job.signal.light])) ?? { status: 'released', lingering: sending };
+        return (await untilAborted(sending, [job.signal])) ?? { status: 'released', lingering: sending };
       },
     };
   }

@@ -1,4 +1,3 @@
-import { LightSignal } from '../../wire/light-signal.js';
 import type { Definition } from '../definition.js';
 import type { ClaimedRow, Finished, Interest } from '../stores/contract.js';
 
@@ -6,7 +5,7 @@ import type { ClaimedRow, Finished, Interest } from '../stores/contract.js';
 export class Job {
   state: 'waiting' | 'running' | 'ending' = 'waiting';
   /** Aborts when the lease is lost, or `close` gives up, while it runs. */
-  readonly signal = new LightSignal();
+  readonly controller = new AbortController();
   /** Whether its row was written while it ran. */
   wasRenewed = false;
   readonly claimedAt = performance.now();
@@ -19,13 +18,17 @@ export class Job {
     public safeUntil: number,
   ) {}
 
+  get signal(): AbortSignal {
+    return this.controller.signal;
+  }
+
   get seq(): string {
     return this.row.seq;
   }
 
   /** Stops a running call, since the row may be another process's by now. */
   lose(): void {
-    if (this.state === 'running') this.signal.abort(new LeaseLostError(this.definition.name));
+    if (this.state === 'running') this.controller.abort(new LeaseLostError(this.definition.name));
   }
 
   finished(error: string | null = null): Finished {

@@ -74,7 +74,7 @@ export class Worker {
 
   /** Gives up on the calls that are running. */
   abort(reason: unknown): void {
-    for (const { signal, state } of this.shared.leases.jobs.values()) if (state === 'running') signal.abort(reason);
+    for (const job of this.shared.leases.jobs.values()) if (job.state === 'running') job.controller.abort(reason);
   }
 
   /** After `stop`. The lease of a call that was given up on, and still holds its key, is left to run out. */
