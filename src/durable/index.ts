@@ -1,6 +1,6 @@
 export { Durable } from './decorator.js';
 export type { DurableOptions, EventOf } from './definition.js';
-export { openOutbox } from './outbox.js';
+export { openOutbox } from './open.js';
 export { type PostgresOptions, type PostgresPool, postgresStore } from './postgres/store.js';
 export type { SqliteDatabase } from './sqlite/queries.js';
 export { sqliteStore } from './sqlite/store.js';

@@ -14,6 +14,8 @@ import {
 } from '../stores/contract.js';
 import { createStore, type Store } from '../stores/store.js';
 import { digestOf } from '../stores/text.js';
+import { beginOn, joinOn } from '../transactions/postgres.js';
+import { checkOut } from './connection.js';
 import { type Client, isPool, type Pool, type Result } from './driver.js';
 import { Listener } from './listener.js';
 import { PostgresQueries } from './queries.js';
@@ -120,68 +122,12 @@ class Postgres implements Database<unknown> {
   }
 
   async begin(purpose?: Purpose): Promise<OpenTransaction<Client>> {
-    const client = await this.pool.connect();
-    // Why the connection was lost between two statements. The driver's next error would not say.
-    let loss: Error | undefined;
-    const onLoss = (error: unknown): void => void (loss ??= error as Error);
-    client.on('error', onLoss);
-    const release = (destroy: boolean): void => {
-      if (!destroy) client.off('error', onLoss);
-      client.release(destroy);
-    };
-    const end = async (sql: string): Promise<string> => {
-      let command: string | undefined;
-      try {
-        return (command = (await (purpose || sql === 'rollback' ? this.query(client, sql) : client.query(sql)))
-          .command);
-      } finally {
-        release(!command);
-      }
-    };
-    try {
-      await this.query(client, purpose === 'own' ? 'begin isolation level read committed' : 'begin');
-    } catch (error) {
-      release(true);
-      throw error;
-    }
-    return {
-      connection: client,
-      queries: this.on(client),
-      checkOpen() {
-        if (loss) throw loss;
-        if (client.getTransactionStatus?.() !== 'I') return;
-        throw new Error(
-          'The work ran COMMIT or ROLLBACK itself, so its events were not stored: leave that to transaction().',
-        );
-      },
-      async commit() {
-        if ((await end('commit')) === 'COMMIT') return;
-        throw new Error(
-          'The transaction was rolled back, since one of its statements failed: let that error through, or use a savepoint.',
-        );
-      },
-      // If it fails the connection is closed, which rolls back too.
-      rollback: () => end('rollback').then(ignore, ignore),
-      abandon: () => release(true),
-    };
+    const connection = await checkOut(this.pool, this.timeoutMs);
+    return beginOn(connection, this.on(connection.client), purpose);
   }
 
   join(executor: Executor): Queries {
-    if (isPool(executor)) {
-      throw new TypeError(
-        "within() got a pg.Pool, which runs each statement outside your transaction: pass the transaction's own client.",
-      );
-    }
-    return new PostgresQueries(
-      async (sql, values) => {
-        const result = await executor.query(sql, values as string[]);
-        const rows: unknown = Array.isArray(result) ? result : (result as { rows?: unknown } | undefined)?.rows;
-        if (Array.isArray(rows)) return rows as unknown[];
-        throw new TypeError("The query() given to within() gave no rows: return the driver's result from it.");
-      },
-      this.schema,
-      !(executor instanceof this.pool.Client),
-    );
+    return joinOn(executor, this.pool, this.schema);
   }
 
   isTransient(error: unknown): boolean {

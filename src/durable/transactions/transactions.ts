@@ -2,6 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { InFlight } from '../../async/in-flight.js';
 import { wrapBuilds } from '../../internal/builds.js';
 import { unitOfWork } from '../../internal/unit-of-work.js';
+import type { Announcer } from '../announcer.js';
 import type { Awaitable, Database, Executor, OpenTransaction, Queries } from '../stores/contract.js';
 import { Transaction } from './transaction.js';
 
@@ -34,7 +35,7 @@ export class Transactions<Tx> {
 
   constructor(
     private readonly database: Database<Tx>,
-    private readonly onStored: (queues: ReadonlySet<string>, isCommitted: boolean) => void,
+    private readonly announcer: Announcer,
   ) {
     // A constructor's timer would else belong to whichever transaction happened to build the class.
     if (!wrapsBuilds) wrapBuilds(outsideTransactions);
@@ -75,7 +76,7 @@ export class Transactions<Tx> {
       await transaction.seal();
       await transaction.store();
       transaction.end('returned');
-      this.onStored(transaction.queues, false);
+      this.announcer.soon(transaction.queues);
       return result;
     } catch (error) {
       transaction.end('failed');
@@ -133,7 +134,7 @@ export class Transactions<Tx> {
     }
     transaction.end('committed');
     hooks?.onCommit?.();
-    this.onStored(transaction.queues, true);
+    this.announcer.now(transaction.queues);
     return result;
   }
 }

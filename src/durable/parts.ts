@@ -1,0 +1,65 @@
+import type { EventAggregator } from '../index.js';
+import { report } from '../internal/reports.js';
+import { isClosing } from '../internal/scopes.js';
+import { Announcer } from './announcer.js';
+import { Faults } from './background.js';
+import type { Codec } from './codec.js';
+import type { Registry } from './handlers/registry.js';
+import { Operations } from './operations.js';
+import { DelayedEvents } from './sending/delayed.js';
+import { Sends } from './sending/sends.js';
+import type { Database } from './stores/contract.js';
+import type { Store } from './stores/store.js';
+import type { Surroundings } from './targets/common.js';
+import { Transactions } from './transactions/transactions.js';
+import { Writer } from './transactions/writer.js';
+import { Supervisor } from './worker/supervisor.js';
+import { Worker } from './worker/worker.js';
+
+/** What exists before an outbox is put together. */
+export interface Given<Tx> {
+  readonly bus: EventAggregator;
+  readonly store: Store<Tx>;
+  readonly database: Database<Tx>;
+  readonly codec: Codec;
+  readonly registry: Registry;
+}
+
+/** The options, with their defaults filled in. */
+export interface Settings {
+  readonly consume: boolean;
+  readonly pollMs: number;
+  readonly leaseMs: number;
+}
+
+/** What an open outbox consists of. */
+export interface Parts<Tx = unknown> extends Given<Tx> {
+  readonly worker: Worker | undefined;
+  readonly announcer: Announcer;
+  readonly transactions: Transactions<Tx>;
+  readonly writer: Writer;
+  readonly supervisor: Supervisor;
+  readonly sends: Sends;
+  readonly delayed: DelayedEvents;
+  readonly operations: Operations;
+}
+
+/** Puts an outbox together. From here on the bus's events are stored, but no handler runs yet. */
+export function assemble<Tx>(given: Given<Tx>, { consume, pollMs, leaseMs }: Settings): Parts<Tx> {
+  const { bus, store, database, codec, registry } = given;
+  const onError = (error: unknown): void => report(bus, store, 'outbox', error);
+  const faults = new Faults(database, onError);
+  const worker = consume
+    ? new Worker(database, faults, { pollMs, leaseMs, canWork: () => !isClosing(bus) })
+    : undefined;
+  const announcer = new Announcer(database, (queue) => worker?.wake(queue));
+  const announce = (queues: ReadonlySet<string>): void => announcer.now(queues);
+  const transactions = new Transactions(database, announcer);
+  const writer = new Writer(database, faults, announce);
+  const around: Surroundings = { bus, codec, faults, transactions, isConflict: (error) => database.isConflict(error) };
+  const supervisor = new Supervisor(around, database, registry, worker, onError);
+  const sends = new Sends({ bus, codec, registry, transactions, writer, refresh: () => supervisor.refresh() });
+  const delayed = new DelayedEvents(database, codec, transactions, announce);
+  const operations = new Operations(database, registry, transactions, announce);
+  return { ...given, worker, announcer, transactions, writer, supervisor, sends, delayed, operations };
+}

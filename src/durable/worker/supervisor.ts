@@ -1,0 +1,129 @@
+import { watchSubscriptions } from '../../internal/scopes.js';
+import { detached } from '../background.js';
+import type { Definition } from '../definition.js';
+import type { Handler, Registry } from '../handlers/registry.js';
+import { StartUp } from '../handlers/start-up.js';
+import { Upkeep } from '../handlers/upkeep.js';
+import type { Database, Interest } from '../stores/contract.js';
+import type { Surroundings } from '../targets/common.js';
+import { handlerTarget } from '../targets/handler.js';
+import { laterTarget } from '../targets/later.js';
+import { Relayed } from '../targets/relay.js';
+import type { Target } from './job.js';
+import type { Worker } from './worker.js';
+
+export function checkHandlers(registry: Registry): void {
+  for (const { problem } of registry.handlers.values()) if (problem) throw problem;
+}
+
+/** Follows the bus's durable handlers as they come and go, has them recorded, and gives them to the worker. */
+export class Supervisor {
+  private readonly startUp: StartUp;
+  private readonly upkeep: Upkeep;
+  private readonly later: Target;
+  private readonly targets = new WeakMap<Handler, Target>();
+  private readonly unwatch: () => void;
+  private isStale = true;
+  private hasStarted = false;
+  private isStopping = false;
+  private isClosed = false;
+
+  constructor(
+    private readonly around: Surroundings,
+    private readonly database: Database<unknown>,
+    private readonly registry: Registry,
+    private readonly worker: Worker | undefined,
+    onError: (error: unknown) => void,
+  ) {
+    this.later = laterTarget(around);
+    this.upkeep = new Upkeep(database, registry, around.faults, !!worker, () => this.assign());
+    this.startUp = new StartUp(registry, (error) => (onError(error), this.assign()));
+    this.unwatch = watchSubscriptions(around.bus, () => {
+      if (!this.isStale) void Promise.resolve().then(() => this.refresh());
+      this.isStale = true;
+    });
+  }
+
+  async start(): Promise<void> {
+    const { database, worker } = this;
+    const { faults } = this.around;
+    this.refresh();
+    await this.upkeep.round();
+    checkHandlers(this.registry);
+    if (worker && !this.isStopping) {
+      await database.watch({
+        wake: (queue) => worker.wake(queue),
+        down: (error) => faults.failed(database, error),
+        up: () => faults.cleared(database),
+      });
+    }
+    this.hasStarted = true;
+    this.upkeep.schedule(this.upkeep.unrecorded.length ? 0 : undefined);
+    // A turn later, so that the caller has the outbox before a handler asks for it.
+    setImmediate(() => this.assign());
+  }
+
+  /** The rows that this process could handle. */
+  get interests(): Interest[] {
+    const targets = [this.later, ...this.registry.usable.map((handler) => this.targetOf(handler))];
+    return targets.map(({ queue, types }) => ({ queue, types }));
+  }
+
+  /** Whether the database knows every handler of this process. */
+  get isRecorded(): boolean {
+    return !this.upkeep.unrecorded.length;
+  }
+
+  /** Takes in what has subscribed or ended on the bus. */
+  refresh(): void {
+    if (!this.isStale || this.isClosed) return;
+    this.isStale = false;
+    if (!this.registry.readBus() || !this.hasStarted) return;
+    this.assign();
+    if (this.upkeep.unrecorded.length) this.upkeep.schedule(0);
+  }
+
+  /** A handler runs once the database has told which queue is its own. */
+  assign(): void {
+    if (!this.hasStarted || !this.worker || !detached(() => this.startUp.isOver())) return;
+    const recorded = this.registry.usable.filter(({ recordedAs }) => recordedAs !== undefined);
+    detached(() => this.worker?.setTargets([this.later, ...recorded.map((handler) => this.targetOf(handler))]));
+    this.worker.pollWithin(0);
+  }
+
+  /** Throws if a handler that has just subscribed can be neither stored for nor run. */
+  checkHandler(definition: Definition): void {
+    this.isStale = true;
+    this.refresh();
+    const problem = this.registry.handlers.get(definition)?.problem;
+    if (problem) throw problem;
+  }
+
+  /** Starts the work without waiting for more handlers. */
+  hurry(): void {
+    this.startUp.end();
+    this.assign();
+  }
+
+  /** Claims no more rows, and waits for the calls that are running. */
+  async stop(): Promise<void> {
+    this.isStopping = true;
+    this.startUp.end();
+    await this.worker?.stop();
+  }
+
+  async close(): Promise<void> {
+    this.isClosed = true;
+    this.unwatch();
+    await Promise.all([this.worker?.close(), this.upkeep.stop()]);
+  }
+
+  private targetOf(handler: Handler): Target {
+    const [{ tag }] = handler.refs;
+    const target =
+      this.targets.get(handler) ??
+      (tag instanceof Relayed ? tag.relay.target(handler) : handlerTarget(this.around, handler));
+    this.targets.set(handler, target);
+    return target;
+  }
+}
