@@ -1,6 +1,7 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import type { ScheduledCall } from '../messages/handler-options.js';
 import { wrapBuilds } from './builds.js';
+import { commits } from './crossings.js';
 
 interface HeldCall {
   readonly call: ScheduledCall;
@@ -42,6 +43,9 @@ let scheduled = 0;
 
 // A class outlives the unit that first needed it: in a failed one, whatever its timers sent would be skipped for ever.
 wrapBuilds((build) => units.run(undefined, build));
+
+// An event crosses a link when its unit has succeeded.
+commits.after = afterCommit;
 
 /** A timer keeps the context of a unit that has ended. Work that it starts is no part of that unit. */
 function openUnit(): Unit | undefined {

@@ -40,7 +40,7 @@ export async function bridge(
   const closed = new Promise<Error | undefined>((resolve) => (settle = resolve));
   const linked = LinkedBus.of(bus);
   const linkNumber = linked.newLinkNumber();
-  const outbound = new Outbound(plan, transport, linked, linkNumber);
+  const outbound = new Outbound(bus, plan, transport, linked, linkNumber);
   const inbound = new Inbound(bus, plan, transport, linked, linkNumber, (error) => {
     outbound.gone = error;
     if (error) settle(error);
@@ -59,7 +59,7 @@ export async function bridge(
   linked.links.add(sibling);
 
   try {
-    outbound.subscribe(bus);
+    outbound.subscribe();
     // Opened a microtask later, so that a refused subscription opens nothing, and no send finds no endpoint.
     outbound.endpoint = Promise.resolve().then(
       // eslint-disable-next-line @typescript-eslint/unbound-method -- a key, never called

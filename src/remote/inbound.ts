@@ -11,6 +11,7 @@ import {
   Undelivered,
 } from '../index.js';
 import { show } from '../internal/checks.js';
+import { Crossings } from '../internal/crossings.js';
 import { notify, report } from '../internal/reports.js';
 import { isClosing } from '../internal/scopes.js';
 import { withOrigin } from '../internal/sends.js';
@@ -23,7 +24,7 @@ import { type Answer, writeReply } from '../wire/replies.js';
 import { CommandDetails } from '../wire/running-commands.js';
 import type { ArrivalDetails, Outcome, Receiver, Respond, Transport } from '../wire/transport.js';
 import { inCleanContext } from './clean-context.js';
-import { noteEntrance } from './entrances.js';
+import { entrances } from './entrances.js';
 import { isHandled } from './is-handled.js';
 import type { LinkedBus } from './linked-bus.js';
 import type { Arrival, Plan } from './plan.js';
@@ -126,8 +127,11 @@ export class Inbound implements Receiver {
           ? published.then(() => void notify(bus, new Undelivered(message, channel, 'unheard')))
           : published;
       };
+      const crossings = durable ? Crossings.on(this.bus) : undefined;
       try {
-        await this.around(message, envelope, deliver);
+        if (crossings) await crossings.during(() => this.around(message, envelope, deliver));
+        else await this.around(message, envelope, deliver);
+        if (crossings) await crossings.end();
       } catch (error) {
         if (durable && (outcome === INTERRUPTED || error instanceof BusDisposedError || isClosing(this.bus)))
           return INTERRUPTED;
@@ -251,7 +255,7 @@ export class Inbound implements Receiver {
     const noted = applyNotes(this.plan.catalog, data ?? (notes.length ? data : {}), notes, attachments);
     return andThen(noted, ({ value }) =>
       andThen(instantiate(known, value), (made) => {
-        noteEntrance(made.value, { link: this.plan.owner, source, via });
+        entrances.set(made.value, { link: this.plan.owner, source, via });
         return made;
       }),
     );

@@ -10,6 +10,7 @@ import {
   type Subscription,
   TimeoutError,
 } from '../index.js';
+import { countSender } from '../internal/crossings.js';
 import { withPrivate } from '../internal/handlers.js';
 import { onCallAbort } from '../internal/sends.js';
 import { chainOf, classNameOf } from '../internal/values.js';
@@ -21,7 +22,8 @@ import { LightSignal, takesLightSignal } from '../wire/light-signal.js';
 import { LINK } from '../wire/link-owner.js';
 import { readReply, type Reply } from '../wire/replies.js';
 import type { Endpoint, Packet, Transport } from '../wire/transport.js';
-import { entranceOf } from './entrances.js';
+import { Departures } from './departures.js';
+import { entrances } from './entrances.js';
 import type { LinkedBus } from './linked-bus.js';
 import type { Plan, Sending } from './plan.js';
 
@@ -38,18 +40,23 @@ export class Outbound {
   gone: Error | undefined;
   private readonly subscriptions: Subscription[] = [];
   private readonly sends = new InFlight();
+  private readonly departures: Departures;
   private readonly source: string;
+  private isSender = false;
 
   constructor(
+    private readonly bus: EventAggregator,
     private readonly plan: Plan,
     private readonly transport: Transport & HandsOver,
     private readonly linked: LinkedBus,
     private readonly linkNumber: number,
   ) {
     this.source = linked.source(transport.service);
+    this.departures = new Departures(bus, (packet) => this.publish(packet));
   }
 
-  subscribe(bus: EventAggregator): void {
+  subscribe(): void {
+    const { bus } = this;
     const { send, owner } = this.plan;
     // The owner lets the receiving half ask whether anybody else subscribes.
     const common = { name: LINK, channel: ANY_CHANNEL, owner, keepAlive: true };
@@ -65,10 +72,13 @@ export class Outbound {
       const { isLocal } = sending;
       const [crosses, hasCrossed] = this.filtersOf(known, sending);
       const pack = (event: object, context: MessageContext): Packet => this.pack(known, event, context, !isLocal);
-      const publish = (event: object, context: MessageContext): unknown => this.publish(pack(event, context));
+      const publish = (event: object, context: MessageContext): unknown =>
+        this.departures.send(pack(event, context), event, context);
       const takenOver = this.transport[HAND_OVER]?.(known.name, (event, context) =>
         crosses(event, context) ? pack(event, context) : undefined,
       );
+      if (!takenOver && !this.isSender) countSender(bus, 1);
+      this.isSender ||= !takenOver;
       const place = isLocal ? 'last' : 'first';
       const options = { ...common, filter: crosses, priority: 1 };
       add(bus.subscribe(known.type, publish, withPrivate(options, { place, ...takenOver })));
@@ -82,6 +92,9 @@ export class Outbound {
   /** Takes no more sends, and waits for those that the transport has not confirmed. */
   close(): Promise<void> {
     for (const { unsubscribe } of this.subscriptions) unsubscribe();
+    if (this.isSender) countSender(this.bus, -1);
+    this.isSender = false;
+    this.departures.close();
     return this.sends.idle();
   }
 
@@ -112,7 +125,7 @@ export class Outbound {
   }
 
   private cameIn(message: object): boolean {
-    return entranceOf(message)?.link === this.plan.owner;
+    return entrances.get(message)?.link === this.plan.owner;
   }
 
   private pack(known: Known, message: object, context: MessageContext, loopback: boolean): Packet {
@@ -123,15 +136,15 @@ export class Outbound {
         `${classNameOf(message)} extends ${type.name}, but cannot cross as one: give it a @Message name, and list it in \`send\`.`,
       );
     }
-    if (this.sends.size >= MAX_SENDS) {
+    if (this.sends.size + this.departures.held.size >= MAX_SENDS) {
       throw new QueueFullError(
-        `${MAX_SENDS} sends await the transport, so ${type.name} was refused: await publishAsync().`,
+        `${MAX_SENDS} sends await a commit or the transport, so ${type.name} was refused: await publishAsync().`,
       );
     }
     const id = context.id || linked.idFor(message, this);
     const { data, notes, attachments } = encodeMessage(plan.catalog, message, known, plan);
     const { channel, metadata } = context;
-    const entrance = entranceOf(message);
+    const entrance = entrances.get(message);
     const via = entrance && [...(entrance.via ?? []), entrance.source];
     const link = linked.links.size > 1 ? `link-${this.linkNumber}` : undefined;
     const payload = writeEnvelope(
