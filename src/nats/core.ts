@@ -2,7 +2,6 @@ import type { Msg, NatsConnection } from '@nats-io/transport-node';
 import { QueueFullError } from '../index.js';
 import { checkName, checkOptions, type Rules, text } from '../internal/checks.js';
 import type { Endpoint, Receiver, Transport } from '../remote/index.js';
-import { takesLightSignal } from '../wire/light-signal.js';
 import { MAX_BYTES } from '../wire/limits.js';
 import { attributesOf, fixedHeaders, publishStructured } from './cloud-events.js';
 import { checkConnected, checkConnection, denial, follow, isConnected, maxPayloadOf, watch } from './connection.js';
@@ -77,7 +76,6 @@ export async function openCommands(
     throw error;
   }
   const request: Endpoint['request'] = (packet, signal) => (requested.add(packet.name), requester.send(packet, signal));
-  takesLightSignal.add(request);
   return {
     request,
     commandsChanged: () => responder.refresh(),

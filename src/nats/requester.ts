@@ -8,7 +8,7 @@ import { Inbox, isNoResponders } from './inbox.js';
 import { cancelSubject, commandSubject, TIMEOUT_HEADER } from './subjects.js';
 
 /**
- * The server picks a responder by chance, and one may have no handler: for this channel, or in version 0.1 for any. With
+ * The server picks a responder by chance, and one may have no handler for this channel, or inside its `around`. With
  * this many tries for each that has declined, and for one more, that one is missed once in nine million requests.
  */
 const TRIES_EACH = 16;

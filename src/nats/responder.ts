@@ -79,7 +79,7 @@ export class Responder {
     const respond = (payload: string): void => {
       clearTimeout(timer);
       running.finish(reply);
-      if (!reply || details.lightSignal.aborted) return;
+      if (!reply || details.signal.aborted) return;
       this.replies[this.replyCount++ % REMEMBERED_REPLIES] = reply;
       publishStructured(connection, reply, payload, this.header);
     };
