@@ -31,3 +31,40 @@ test.each([
 ])('components that may take turns at a command are a warning: %s', (source) => {
   expect(codes(mapOf(source).json())).toEqual(['warning duplicate-handler']);
 });
+
+describe('a hook with a declared return type', () => {
+  const REACT = `declare function useCallback<T extends Function>(it: T, on: readonly unknown[]): T;
+    declare function useMemo<T>(make: () => T, on: readonly unknown[]): T;
+    type Ask1 = (command: Command) => unknown; interface Api { ask(command: Command): unknown }`;
+  const direct = 'const ask = useAsk(); useCallback(() => ask(new Ask()), [ask]);';
+
+  test.each([
+    ['a function', '(command: Command) => void { return (it) => bus.request(it); }', direct],
+    ['a named function', 'Ask1 { const send = (it: Command) => bus.request(it); return send; }', direct],
+    ['useCallback', 'Ask1 { return useCallback((it: Command) => bus.request(it), []); }', direct],
+    ['a bound method', 'Ask1 { return bus.request.bind(bus); }', direct],
+    ['an object', 'Api { return { ask(it) { return bus.request(it); } }; }', 'useAsk().ask(new Ask());'],
+    [
+      'useMemo',
+      'Api { return useMemo(() => ({ ask: (it: Command) => bus.request(it) }), []); }',
+      'const { ask: renamed } = useAsk(); renamed(new Ask());',
+    ],
+  ])('is followed through %s, so the check finds a missing handler', (_, hook, use) => {
+    const map = mapOf(`${REACT} function useAsk(): ${hook} export function Button() { ${use} }`).json();
+    expect([flows(map)[0], codes(map)]).toEqual(['Button > Ask >', ['error no-handler']]);
+  });
+
+  test('is marked as unknown where its function is handed to code that the map cannot follow', () => {
+    const map = mapOf(`${REACT} function useAsk(): Ask1 { return (it) => bus.request(it); }
+      declare function later(ask: Ask1): void; bus.handle(Ask, () => {});
+      export function Button() { const ask = useAsk(); ask(new Ask()); later(ask); }`).json();
+    expect(codes(map)).toEqual(['warning unknown-class']);
+  });
+});
+
+test('components inside memo() and forwardRef() have their own names', () => {
+  const map = mapOf(`declare function memo<T>(it: T): T; declare function forwardRef<T>(it: T): T;
+    export const Buy = memo(() => bus.publish(new Placed()));
+    export const Repeat = memo(forwardRef(() => { const all = [1].map(() => bus.publish(new Placed())); }));`).json();
+  expect(flows(map)).toContain('Buy Repeat > Placed >');
+});

@@ -9,6 +9,7 @@ import {
 } from '../scan/facts.js';
 import { byPlace, compareText, type EventMap, groupBy, type Handler, type Message, UNKNOWN } from './model.js';
 import { findProblems } from './problems.js';
+import { carriersIn, reaches } from './reach.js';
 import { decoratedHandlers } from './subscribers.js';
 
 type HandlersByClass = ReadonlyMap<ClassFact | undefined, readonly HandlerFact[]>;
@@ -23,6 +24,7 @@ export function buildMap(facts: Facts): EventMap {
   const types = [...new Set([...sends.keys(), ...handlers.keys(), ...declared])];
   const bases = new Set(types.flatMap((type) => type?.ancestors ?? []));
   const object = facts.classes.get(OBJECT_KEY);
+  const carriersOf = carriersIn(facts);
 
   const messages = types.map((type): Message => {
     const senders = sends.get(type) ?? [];
@@ -34,10 +36,16 @@ export function buildMap(facts: Facts): EventMap {
     const heardAsObject = object && type !== object && kind === 'event' && !type.notice;
     const lineage = [type, ...type.ancestors, ...(heardAsObject ? [object] : [])];
     const isBase = type.abstract || bases.has(type);
-    return { name, kind, type, isBase, file, line, senders, handlers: route(lineage, handlers) };
+    const carriers = carriersOf(type) ?? [];
+    const judged = route(lineage, handlers).map((handler): Handler =>
+      carriers.length === 0 || carriers.some((send) => reaches(send, handler))
+        ? handler
+        : { ...handler, unreached: true },
+    );
+    return { name, kind, type, isBase, file, line, senders, handlers: judged };
   });
   messages.sort((a, b) => Number(!a.type) - Number(!b.type) || compareText(a.name, b.name) || byPlace(a, b));
-  return { messages, problems: findProblems(messages, facts) };
+  return { messages, problems: findProblems(messages, facts, carriersOf) };
 }
 
 /** Any class could be an event, but a command, a survey or a `@Message` says what it is. */

@@ -61,7 +61,7 @@ function linkSends(messages: readonly Message[], { calls, callsAfterAwait }: Fac
         const late = new Set([...(callsAfterAwait.get(handler.routine) ?? [])].flatMap(sendsFrom));
         for (const made of sendsFrom(handler.routine)) {
           // The queue and the outbox break the stack anyway, and let timers and I/O run.
-          const direct = made.verb !== 'enqueue' && made.verb !== 'publishLater' && !handler.durable;
+          const direct = !['enqueue', 'publishLater', 'publishEvery'].includes(made.verb) && !handler.durable;
           next.set(made, { message, send, handler, afterAwait: direct && (made.afterAwait || late.has(made)) });
         }
       }

@@ -15,6 +15,8 @@ export const UNKNOWN = '(unknown)';
 export interface Handler extends HandlerFact {
   /** The base class that it subscribes to, if not the message's own class. */
   readonly via?: string;
+  /** Set where the message is sent, but never so that this handler gets it. */
+  readonly unreached?: true;
 }
 
 export interface Message extends Place {
@@ -34,6 +36,7 @@ export type ProblemCode =
   | 'unused-subscriber'
   | 'never-sent'
   | 'never-heard'
+  | 'never-retained'
   | 'cycle'
   | 'unknown-class'
   | 'syntax-error';

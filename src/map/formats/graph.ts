@@ -14,6 +14,8 @@ export interface GraphNode {
   durable?: boolean;
   /** What stands in place of a message's handlers. */
   readonly remark?: string;
+  /** The part of this package that sends it. */
+  readonly sentBy?: string;
   /** That of its worst problem. */
   severity?: Problem['severity'];
 }
@@ -23,6 +25,8 @@ export interface GraphEdge {
   readonly to: number;
   /** Whether the handler subscribes to a base class of the message. */
   readonly inherited: boolean;
+  /** Whether no send of the message reaches the handler. */
+  broken: boolean;
   readonly sites: { readonly place: string; readonly notes: string; readonly channel: string }[];
 }
 
@@ -48,6 +52,7 @@ export function toGraph(map: EventMap): Graph {
     place: at(message),
     alias: message.type?.remote,
     remark: remarkOn(message),
+    sentBy: message.type?.sentBy,
   }));
   const messageIds = new Map(map.messages.map((message, id) => [message, id]));
 
@@ -66,7 +71,8 @@ export function toGraph(map: EventMap): Graph {
   const edges = new Map<string, GraphEdge>();
   const link = (from: number, to: number, endpoint: Endpoint & Partial<Handler>): void => {
     const key = `${from} ${to}`;
-    if (!edges.has(key)) edges.set(key, { from, to, inherited: !!endpoint.via, sites: [] });
+    if (!edges.has(key)) edges.set(key, { from, to, inherited: !!endpoint.via, broken: true, sites: [] });
+    edges.get(key)!.broken &&= !!endpoint.unreached;
     edges.get(key)!.sites.push({ place: at(endpoint), notes: notesOn(endpoint), channel: endpoint.channel });
     const alias = durableName(endpoint);
     if (alias) Object.assign(nodes[to], { alias, durable: true, description: `handler, durable as ${alias}` });

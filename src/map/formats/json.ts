@@ -3,8 +3,8 @@ import type { Endpoint } from '../scan/facts.js';
 import { durableName } from './words.js';
 
 function endpoint(it: Endpoint & Partial<Handler>): object {
-  const { name, file, line, channel, via, fallback, through, scope } = it;
-  const more = { durable: durableName(it), through, scoped: scope ? true : undefined };
+  const { name, file, line, channel, via, fallback, through, scope, unreached } = it;
+  const more = { durable: durableName(it), through, scoped: scope ? true : undefined, unreached };
   return { name, file, line, channel: channel || undefined, via, fallback: fallback || undefined, ...more };
 }
 

@@ -31,7 +31,9 @@ export function toMermaid(map: EventMap): string {
   const boxes = nodes.map(
     ({ id, kind, name, durable }) => `n${id}${(durable ? DURABLE : SHAPES[kind]).join(quote(name))}`,
   );
-  const arrows = edges.map(({ from, to, inherited }) => `n${from} ${inherited ? '-.->' : '-->'} n${to}`);
+  const arrows = edges.map(
+    ({ from, to, inherited, broken }) => `n${from} ${inherited ? '-.-' : '--'}${broken ? 'x' : '>'} n${to}`,
+  );
   const classes = Object.entries(STYLES).flatMap(([name, style]) => {
     const ids = nodes.filter(({ kind, severity }) => kind === name || severity === name).map(({ id }) => `n${id}`);
     return ids.length > 0 ? [`classDef ${name} ${style}`, `class ${ids.join(',')} ${name}`] : [];

@@ -6,14 +6,14 @@ import type { Endpoint } from '../scan/facts.js';
 export function describeMessage({ kind, type }: Message): string {
   if (!type) return 'class not known from the source';
   if (type.key === OBJECT_KEY) return 'every event';
-  if (type.notice) return 'notice, sent by the bus';
+  if (type.sentBy) return `${type.notice ? 'notice' : kind}, sent by the ${type.sentBy}`;
   return type.remote === undefined ? kind : `${kind}, remote as ${type.remote}`;
 }
 
 /** What to say in place of the handlers of a message that has none. */
 export function remarkOn({ type, isBase, senders, handlers }: Message): string | undefined {
-  if (!type || isBase || handlers.length > 0) return undefined;
-  return type.kind === 'command' || senders.length === 0 ? 'No handler in this project' : undefined;
+  const isSent = senders.some(({ exact }) => exact);
+  return type && handlers.length === 0 && (isSent || !isBase) ? 'No handler in this project' : undefined;
 }
 
 export function durableName({ durable }: Partial<Handler>): string | undefined {
@@ -22,7 +22,7 @@ export function durableName({ durable }: Partial<Handler>): string | undefined {
 
 /** What sets a send or a handler apart from a plain one. */
 export function notesOn(endpoint: Endpoint & Partial<Handler>): string {
-  const { verb, channel, via, fallback, durable, through, scope } = endpoint;
+  const { verb, channel, via, fallback, durable, through, scope, unreached } = endpoint;
   const plain = /^(publish|request|collect|subscribe|handle)$/i.test(verb);
   return [
     durable ? `durable as ${durableName(endpoint)}` : !plain && verb,
@@ -31,6 +31,7 @@ export function notesOn(endpoint: Endpoint & Partial<Handler>): string {
     channel && `channel ${channel}`,
     scope && 'in a scope',
     fallback && 'fallback',
+    unreached && 'no send reaches it',
   ]
     .filter(Boolean)
     .join(', ');

@@ -39,7 +39,6 @@ export function scanCall(context: Context, call: Call, caller: Routine, inline: 
     ts.isVariableDeclaration(call.parent) ? [] : withRole('decorate'),
   );
   record(facts.handlers, handling, (it) => handlersOf(it, call, caller, inline));
-  for (const { type } of withRole('poll').flatMap(targetsOf)) if (type) facts.polled.add(type);
   for (const busCall of withRole('own')) scanOwner(busCall);
 }
 
@@ -122,6 +121,6 @@ function scanPlainCall(context: Context, call: Call, caller: Routine): void {
 /** A verb with a class or a new instance, which tells it from another library's `publish` though it has no type. */
 function looksLikeBusCall({ ts, checker }: Context, { expression, arguments: [first] }: TS.CallExpression): boolean {
   const name = ts.isPropertyAccessExpression(expression) ? expression.name.text : undefined;
-  if (!first || !isVerb(name) || !['send', 'subscribe', 'wait', 'poll'].includes(roleOf(name))) return false;
+  if (!first || !isVerb(name) || !['send', 'subscribe', 'wait'].includes(roleOf(name))) return false;
   return ts.isNewExpression(first) || checker.getTypeAtLocation(first).getConstructSignatures().length > 0;
 }

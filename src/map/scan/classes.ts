@@ -39,6 +39,8 @@ function describe(context: Context, symbol: TS.Symbol, declaration: TS.Declarati
   const bases = (type.getBaseTypes() ?? []).flatMap((base) => (base.isIntersection() ? base.types : [base]));
   const parents = bases.flatMap((base) => classOfType(context, base) ?? []);
   const name = ts.getNameOfDeclaration(declaration);
+  const ownName = context.isLibrary(file) ? symbol.name : undefined;
+  const notice = ownName === 'Notice' || parents.some((parent) => parent.notice);
   const fact: ClassFact = {
     ...siteOf(context, declaration, name),
     key,
@@ -47,7 +49,8 @@ function describe(context: Context, symbol: TS.Symbol, declaration: TS.Declarati
       bases.map((base) => kindMarker(context, base)).find(Boolean) ??
       parents.find(({ kind }) => kind !== 'event')?.kind ??
       'event',
-    notice: (symbol.name === 'Notice' && context.isLibrary(file)) || parents.some(({ notice }) => notice),
+    notice,
+    sentBy: notice ? 'bus' : ownName === 'DeadLettered' ? 'outbox' : undefined,
     abstract: isObject || hasModifier(context, declaration, ts.ModifierFlags.Abstract),
     external: file.isDeclarationFile || context.isLibrary(file),
     ancestors: [...new Set(parents.flatMap((parent) => [parent, ...parent.ancestors]))],

@@ -5,7 +5,7 @@ import type { Call } from './bodies.js';
 import { type Context, contains, keyOf, siteOf } from './context.js';
 import { argumentsOf, isAbsent, valueOf } from './expressions.js';
 import type { Endpoint, HandlerFact, Routine, SendFact, Site, Target } from './facts.js';
-import { channelOf, handlerOptionsOf } from './options.js';
+import { channelOf, handlerOptionsOf, mayBeOn } from './options.js';
 import { functionOf, routineAt } from './routines.js';
 import { scopeOf } from './scopes.js';
 import { classTargets, instanceTargets } from './targets.js';
@@ -53,9 +53,11 @@ function commonTo(busCall: BusCall, site: Call, caller: Routine): Site & Omit<En
 
 export function sendsOf(busCall: BusCall, site: Call, caller: Routine): SendFact[] {
   const { context, call, path } = busCall;
+  const [, options] = argumentsOf(context, call);
   const common = {
     ...commonTo(busCall, site, caller),
-    channel: channelOf(context, argumentsOf(context, call)[1]),
+    channel: channelOf(context, options),
+    retains: mayBeOn(context, options, 'retain'),
     afterAwait: [call, ...path.map((step) => step.site)].some((it) => isAfterAwait(context, it)),
   };
   return targetsOf(busCall).map((target) => ({ ...common, ...target }));

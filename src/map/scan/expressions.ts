@@ -159,15 +159,19 @@ function listBehind(context: Context, value: TS.Expression): TS.Expression | und
 
 /** What a factory returns, if its return type is left to inference. */
 function resultsOf(context: Context, call: TS.CallExpression): TS.Expression[] {
-  const { ts, checker } = context;
-  const factory = checker.getResolvedSignature(call)?.declaration;
-  if (!factory || !('body' in factory) || !factory.body || factory.type || factory.typeParameters) return [];
-  if (!ts.isBlock(factory.body)) return [factory.body];
+  const factory = context.checker.getResolvedSignature(call)?.declaration;
+  return !factory || factory.type || factory.typeParameters ? [] : returnsOf(context, factory);
+}
+
+/** The expressions that a function returns. */
+export function returnsOf({ ts }: Context, declaration: TS.Node): TS.Expression[] {
+  const { body } = declaration as Partial<TS.FunctionLikeDeclaration>;
+  if (!body || !ts.isBlock(body)) return body ? [body] : [];
   const results: TS.Expression[] = [];
   const visit = (node: TS.Node): void => {
     if (ts.isReturnStatement(node) && node.expression) results.push(node.expression);
     else if (!ts.isFunctionLike(node)) ts.forEachChild(node, visit);
   };
-  visit(factory.body);
+  visit(body);
   return results;
 }

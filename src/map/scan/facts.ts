@@ -19,6 +19,8 @@ export interface ClassFact extends Site {
   readonly name: string;
   readonly kind: Kind;
   readonly notice: boolean;
+  /** For a class that this package sends by itself: the part of it that does. */
+  readonly sentBy: 'bus' | 'outbox' | undefined;
   readonly abstract: boolean;
   /** Whether only a declaration file shows it. */
   readonly external: boolean;
@@ -67,6 +69,8 @@ export interface Endpoint extends Site, Target {
 
 export interface SendFact extends Endpoint {
   readonly afterAwait: boolean;
+  /** Whether its `retain` option may be on. */
+  readonly retains: boolean;
 }
 
 export interface HandlerFact extends Endpoint {
@@ -109,7 +113,5 @@ export class Facts {
   readonly used = new Set<string>();
   /** The keys of the classes that follow a `new`. */
   readonly constructed = new Set<string>();
-  /** The classes that are read with `retained`. */
-  readonly polled = new Set<ClassFact>();
   readonly syntaxErrors: (Place & { readonly text: string })[] = [];
 }

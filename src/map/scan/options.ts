@@ -65,6 +65,11 @@ export function channelOf(context: Context, options: Options): ChannelText {
   return type && type.flags & ts.TypeFlags.UniqueESSymbol ? `Symbol(${type.symbol.name})` : COMPUTED_CHANNEL;
 }
 
+export function mayBeOn(context: Context, options: Options, flag: string): boolean {
+  const value = optionOf(context, options, flag);
+  return value === 'computed' || (!!value && valueOf(context, value).kind !== context.ts.SyntaxKind.FalseKeyword);
+}
+
 function formerNamesOf(context: Context, options: Options): string[] {
   const list = optionOf(context, options, 'formerNames');
   const elements = typeof list === 'object' ? elementsOf(context, valueOf(context, list)) : undefined;
@@ -77,17 +82,13 @@ export function handlerOptionsOf(
   verb: Verb,
   options: Options,
 ): Pick<HandlerFact, 'durable' | 'channel' | 'fallback' | 'repeats'> & { name: string | undefined } {
-  const maybeOn = (flag: string): boolean => {
-    const value = optionOf(context, options, flag);
-    return value === 'computed' || (!!value && valueOf(context, value).kind !== context.ts.SyntaxKind.FalseKeyword);
-  };
   const option = optionOf(context, options, 'name');
   const name = typeof option === 'object' ? textOf(context, option) : undefined;
   const isDurable = verb === 'Durable' || verb === 'outbox.subscribe';
   return {
     ...(isDurable ? { name: undefined, durable: { name, formerNames: formerNamesOf(context, options) } } : { name }),
     channel: channelOf(context, options),
-    fallback: maybeOn('fallback'),
-    repeats: !maybeOn('once'),
+    fallback: mayBeOn(context, options, 'fallback'),
+    repeats: !mayBeOn(context, options, 'once'),
   };
 }

@@ -3,6 +3,7 @@ import type TS from 'typescript';
 import { type Context, keyOf } from './context.js';
 import { valueOf } from './expressions.js';
 import type { Routine } from './facts.js';
+import { functionsBehind } from './values.js';
 
 export function nameOf({ ts }: Context, declaration: TS.Declaration): string | undefined {
   const name = ts.getNameOfDeclaration(declaration);
@@ -20,16 +21,29 @@ export function routineAt(context: Context, node: TS.Node): Routine | undefined 
   if (ts.isFunctionDeclaration(node)) return { key: keyOf(node), name: nameOf(context, node) ?? 'default' };
   if (!ts.isFunctionExpression(node) && !ts.isArrowFunction(node) && !ts.isMethodDeclaration(node)) return undefined;
   if (ts.isPropertyDeclaration(parent)) return routineAt(context, parent);
-  const name = nameOf(context, node);
+  const name = nameOf(context, node) ?? componentName(context, node);
   return name === undefined ? undefined : { key: keyOf(node), name };
 }
 
-/** The declarations of what calling the expression runs. A variable that holds a method has that method's. */
-export function calleesOf({ checker }: Context, callee: TS.Expression): TS.Declaration[] {
+/** The name of a component that stands inside `memo()`, `forwardRef()` or the like. */
+function componentName(context: Context, node: TS.Node): string | undefined {
+  const { ts } = context;
+  let outer = node;
+  while (ts.isCallExpression(outer.parent) && outer.parent.arguments[0] === outer) outer = outer.parent;
+  const name = ts.isVariableDeclaration(outer.parent) ? nameOf(context, outer.parent) : undefined;
+  return name && /^\p{Lu}.*\p{Ll}/u.test(name) ? name : undefined;
+}
+
+/** The declarations of what calling the expression runs: by its type, and by its value if that type is a mere signature. */
+export function calleesOf(context: Context, callee: TS.Expression): TS.Declaration[] {
+  const { ts, checker } = context;
   const type = checker.getTypeAtLocation(callee).getNonNullableType();
-  return (type.isUnion() ? type.types : [type]).flatMap(
+  const byType = (type.isUnion() ? type.types : [type]).flatMap(
     (member) => member.getSymbol()?.declarations ?? member.getCallSignatures().flatMap((it) => it.declaration ?? []),
   );
+  const isKnown = (it: TS.Declaration): boolean =>
+    'body' in it || (ts.isMethodSignature(it) && it.getSourceFile().isDeclarationFile);
+  return byType.some(isKnown) ? byType : [...byType, ...functionsBehind(context, callee)];
 }
 
 /** The function that is passed as a handler: written in place, named, or bound. */

@@ -62,7 +62,7 @@ function OfNode({ map, item, onPick }: Props<GraphNode>): VNode {
     item.kind === 'code'
       ? [{ title: 'Handles' }, { title: 'Sends' }]
       : [
-          { title: 'Sent by', none: item.kind === 'notice' ? 'The bus' : 'No sender in this project' },
+          { title: 'Sent by', none: item.sentBy ? `The ${item.sentBy}` : 'No sender in this project' },
           { title: 'Handled by', none: 'No handler in this project' },
         ];
   return (

@@ -63,7 +63,8 @@ export function Drawing({ name, part, marked, mark, onPick, children }: DrawingP
     () =>
       layout.lines.map(({ edge, points }) => {
         const near = mark === 'picked' && (isMarked.has(edge.from) || isMarked.has(edge.to));
-        return <path class={`edge ${edge.inherited ? 'inherited' : ''} ${near ? 'near' : ''}`} d={curve(points)} />;
+        const look = edge.broken ? 'broken' : `${edge.inherited ? 'inherited' : ''} ${near ? 'near' : ''}`;
+        return <path class={`edge ${look}`} d={curve(points)} />;
       }),
     [layout],
   );
@@ -123,6 +124,18 @@ export function Drawing({ name, part, marked, mark, onPick, children }: DrawingP
               <path d="M0 0L8 4L0 8z" />
             </marker>
           ))}
+          <marker
+            id="cross"
+            viewBox="-1 -1 10 10"
+            refX="12"
+            refY="4"
+            markerWidth="12"
+            markerHeight="12"
+            markerUnits="userSpaceOnUse"
+            orient="auto"
+          >
+            <path d="M0 0L8 8M0 8L8 0" />
+          </marker>
           <g>{arrows}</g>
           {layout.boxes.map(({ node, x, y, width }) => (
             <g
@@ -158,6 +171,7 @@ function Legend({ part: { nodes, edges } }: { part: Part }): VNode {
         <Badge tone={tone}>{kind}</Badge>
       ))}
       {edges.some(({ inherited }) => inherited) && <span class="muted small">Dashed arrow: through a base class</span>}
+      {edges.some(({ broken }) => broken) && <span class="muted small">✕: no send reaches the handler</span>}
     </span>
   );
 }

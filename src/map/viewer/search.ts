@@ -32,7 +32,8 @@ export function channelsOf(map: MapIndex, node: GraphNode): string[] {
 export function problemTagsOf(map: MapIndex, item: Item): string[] {
   const problems = isProblem(item) ? [item] : map.problemsOf(item);
   const tags = problems.flatMap(({ severity, code }) => [severity, code]);
-  return !isProblem(item) && item.remark ? [...tags, 'unhandled'] : tags;
+  const isUnhandled = tags.includes('no-handler') || tags.includes('never-heard') || (!isProblem(item) && item.remark);
+  return isUnhandled ? [...tags, 'unhandled'] : tags;
 }
 
 function passesFilters(map: MapIndex, item: Item, { kind, channel, problem }: Query): boolean {
