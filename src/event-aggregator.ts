@@ -15,7 +15,7 @@ import { matching, ownedBy, unregister } from './features/owned.js';
 import { clearRetained, retainedFor } from './features/retained.js';
 import { type AwaitedAct, sendAwaited, senderOf } from './features/send.js';
 import { stream } from './features/stream.js';
-import { subscribe } from './features/subscribe.js';
+import { holdTagged, subscribe } from './features/subscribe.js';
 import { suspend } from './features/suspend.js';
 import { ask, enqueue, fanOut, publish, requestSync } from './features/verbs.js';
 import { waitFor } from './features/wait-for.js';
@@ -184,7 +184,7 @@ export class EventAggregator {
       refuse('register()', owner, 'an instance with @Subscribe or @Handle methods, or a class with static ones');
     }
     checkOptions('register()', options, { keepAlive: flag, signal, channel, optional: flag });
-    return subscriptionOf(subscribe(scope, owner, declarations, options));
+    return subscriptionOf(subscribe(scope, owner, declarations, options, holdTagged));
   }
 
   /**

@@ -101,6 +101,15 @@ export function welcome(scope: Scope, added: readonly Added[]): void {
   scope.announce();
 }
 
+/** A registered object's durable handlers must last as a listed class's do, since events are stored for them. */
+export function holdTagged(entries: readonly Entry[]): void {
+  for (const entry of entries) {
+    if (entry.traits.tag === undefined) continue;
+    entry.traits = { ...entry.traits, listed: true };
+    entry.hold(entry.subscriber);
+  }
+}
+
 /** Subscribes all of the declarations or none, and gives their entries. */
 export function subscribe(
   scope: Scope,

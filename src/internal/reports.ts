@@ -10,7 +10,7 @@ export function report(
   message: object,
   handler: string,
   error: unknown,
-  send?: Pick<HandlerFailed, 'id' | 'channel' | 'metadata'>,
+  send?: Pick<HandlerFailed, 'id' | 'channel' | 'metadata' | 'attempt'>,
 ): void {
   reportIn(scopeOf(bus), new HandlerFailed(message, handler, error, send));
 }

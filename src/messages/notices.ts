@@ -7,6 +7,8 @@ export class HandlerFailed extends Notice {
   declare readonly id?: string;
   declare readonly channel?: Channel;
   declare readonly metadata?: Readonly<Record<string, string>>;
+  /** Which attempt of a durable handler this was, from 1. */
+  declare readonly attempt?: number;
 
   constructor(
     /** The message that was being handled. */
@@ -15,10 +17,10 @@ export class HandlerFailed extends Notice {
     readonly handler: string,
     /** What was thrown. */
     readonly error: unknown,
-    send?: Pick<HandlerFailed, 'id' | 'channel' | 'metadata'>,
+    send?: Pick<HandlerFailed, 'id' | 'channel' | 'metadata' | 'attempt'>,
   ) {
     super();
-    for (const key of ['id', 'channel', 'metadata'] as const) {
+    for (const key of ['id', 'channel', 'metadata', 'attempt'] as const) {
       const value = send?.[key];
       if (typeof value === 'object' ? Object.keys(value).length : value !== undefined) this[key] = value as never;
     }
