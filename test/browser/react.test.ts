@@ -2,7 +2,7 @@ import { execFileSync, execSync } from 'node:child_process';
 import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
-import type { Browser, Page } from 'playwright-core';
+import type { Browser, Locator, Page } from 'playwright-core';
 import { launchChromium } from '../support/chromium.js';
 import { checkout, startNode } from '../support/process.js';
 
@@ -23,6 +23,7 @@ beforeAll(async () => {
   for (const path of ['node_modules', 'examples/react/node_modules']) {
     symlinkSync(join(checkout, path), join(copy, path), 'junction');
   }
+  execFileSync(process.execPath, [vite, 'build', example], { env: { ...process.env, NODE_ENV: 'production' } });
   browser = await launchChromium();
 }, 180_000);
 
@@ -34,7 +35,7 @@ afterAll(async () => {
 /** Serves the example with one of Vite's commands, and visits it. The visit fails if the page logs an error. */
 async function visit(command: 'dev' | 'preview', width: number, steps: (page: Page) => Promise<void>) {
   const server = startNode(vite, command, example, '--port', '0');
-  const page = await browser.newPage({ viewport: { width, height: 800 } });
+  const page = await browser.newPage({ viewport: { width, height: width < 400 ? 667 : 800 }, hasTouch: width < 400 });
   try {
     const faults: string[] = [];
     page.on('pageerror', (error) => faults.push(error.message));
@@ -74,7 +75,6 @@ function edit(file: string, before: string, after: string) {
 }
 
 test('a production build takes an order by keyboard alone, in a narrow window', async () => {
-  execFileSync(process.execPath, [vite, 'build', example], { env: { ...process.env, NODE_ENV: 'production' } });
   await visit('preview', 320, async (page) => {
     async function press(name: string) {
       const target = button(page, name);
@@ -105,6 +105,54 @@ test('a production build takes an order by keyboard alone, in a narrow window', 
       'Green tea is in your cart.',
       'Stoneware cup is in your cart.',
       'Ordered 2 × Stoneware cup.',
+    ]);
+  });
+});
+
+test('on a telephone, a second tap or Enter, or a tap on a toast, presses nothing that was not meant', async () => {
+  await visit('preview', 375, async (page) => {
+    const middleOf = async (target: Locator) => {
+      const { x, y, width, height } = (await target.boundingBox())!;
+      return { x: x + width / 2, y: y + height / 2 };
+    };
+    const scrollTo = async (target: Locator, y: number) =>
+      page.evaluate((by) => scrollBy(0, by), (await middleOf(target)).y - y);
+    await page.addStyleTag({ content: 'main { padding-block: 100vh !important } * { animation: none !important }' });
+
+    // The toast is over a button.
+    await button(page, 'Add to cart: Green tea').tap();
+    const toast = await middleOf(page.locator('.toast'));
+    await scrollTo(button(page, 'Add to cart: Clay teapot'), toast.y);
+    await page.touchscreen.tap(toast.x + 60, toast.y);
+    await page.locator('.toast').waitFor({ state: 'detached' });
+    await cartHas(page, 1);
+
+    // Confirm comes up just where Check out is.
+    await button(page, 'Check out').press('Enter');
+    const confirm = await middleOf(button(page, 'Confirm'));
+    await page.keyboard.press('Escape');
+    await page.locator('dialog').getByText('A pretend card').waitFor({ state: 'detached' });
+    await scrollTo(button(page, 'Check out'), confirm.y);
+    // With its own times, so that the taps are 150 ms apart however busy the machine is.
+    const input = await page.context().newCDPSession(page);
+    const start = Date.now() / 1000;
+    for (const clickCount of [1, 2]) {
+      const tap = { ...confirm, button: 'left', clickCount, timestamp: start + clickCount * 0.15 } as const;
+      for (const type of ['mousePressed', 'mouseReleased'] as const) {
+        await input.send('Input.dispatchMouseEvent', { ...tap, type });
+      }
+      await page.getByRole('dialog').waitFor({ timeout: 10_000 });
+    }
+
+    await button(page, 'Confirm').press('Enter');
+    await cartHas(page, 0);
+    await page.keyboard.press('Enter');
+    await button(page, 'Add to cart: Stoneware cup').press('Enter');
+    await cartHas(page, 1);
+    expect(await toastsOf(page)).toEqual([
+      'Green tea is in your cart.',
+      'Ordered 1 × Green tea.',
+      'Stoneware cup is in your cart.',
     ]);
   });
 });

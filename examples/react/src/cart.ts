@@ -33,7 +33,7 @@ export class Cart {
   @Handle(CheckOut, { concurrency: 1 })
   async checkOut(): Promise<void> {
     const cart = this.bus.retained(CartChanged);
-    if (!cart?.count) return this.bus.publish(new Toast('Put something in the cart first.', 'bad'));
+    if (!cart?.count) return;
     const detail = `A pretend card will be charged ${money(cart.totalCents)}.`;
     if (!(await this.bus.request(new Confirm('Place this order?', detail)))) return;
     for (const line of cart.lines) await this.order(line);

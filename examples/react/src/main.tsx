@@ -14,10 +14,13 @@ import { Stock } from '../../shop/modules/stock.js';
 import { openScope } from '../../shop/request-scope.js';
 import { Cart, OPEN_SCOPE } from './cart.js';
 import { App } from './components/app.js';
+import { dropStrayTaps } from './double-taps.js';
 
 container.register(OPEN_SCOPE, { useValue: (request) => openScope(container, request) });
 
 registerEventAggregator(container, { subscribers: [Cart, Orders, Pricing, Stock, Payment, Mail, Audit] });
+
+dropStrayTaps();
 
 createRoot(document.getElementById('root')!).render(
   <StrictMode>

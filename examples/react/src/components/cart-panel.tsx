@@ -14,6 +14,12 @@ export function CartPanel(): ReactNode {
     bus.requestSync(new ChangeQuantity(sku, by));
   }
 
+  function checkOut(): void {
+    // The dialog gives the focus back to where it was. On this button, a second Enter would check out again.
+    panel.current?.focus({ preventScroll: true });
+    void bus.request(new CheckOut());
+  }
+
   return (
     <section className="cart" id="cart" aria-labelledby="cart-title" tabIndex={-1} ref={panel}>
       <h2 id="cart-title">Your cart</h2>
@@ -41,7 +47,7 @@ export function CartPanel(): ReactNode {
       <p className="total">
         Total <span className="amount">{money(cart?.totalCents ?? 0)}</span>
       </p>
-      <button className="primary" onClick={() => void bus.request(new CheckOut())}>
+      <button className="primary" disabled={!cart?.count} onClick={checkOut}>
         Check out
       </button>
     </section>

@@ -23,7 +23,7 @@ export function Toasts(): ReactNode {
   return (
     <div className="toasts" role="log" aria-label="Notifications">
       {toasts.map(({ id, text, tone }) => (
-        <p key={id} className={`toast ${tone}`}>
+        <p key={id} className={`toast ${tone}`} onClick={() => setToasts([])}>
           {text}
         </p>
       ))}
