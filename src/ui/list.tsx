@@ -40,19 +40,27 @@ export function List<T>(props: ListProps<T>): VNode {
 
   const indexOf = (key: Key | undefined): number =>
     key === undefined ? -1 : items.findIndex((item) => keyOf(item) === key);
-  const cursor = Math.max(0, indexOf(cursorKey));
+  // Whatever scrolls or filters the list, the cursor is on a row that is in view, so Enter opens what the user sees.
+  const firstInView = Math.round(top / rowHeight);
+  const lastInView = Math.max(firstInView, Math.round((top + height) / rowHeight) - 1);
+  const cursor = Math.min(Math.max(indexOf(cursorKey), firstInView), lastInView, items.length - 1);
+  const hasKeyboard = (): boolean => box.current!.matches(':focus-visible');
 
   function scrollTo(offset: number): void {
     box.current!.scrollTop = offset;
     setTop(box.current!.scrollTop);
   }
 
+  /** Scrolls to `offset`, or as near to it as leaves this row in view. */
+  function reveal(index: number, offset = box.current!.scrollTop): void {
+    scrollTo(Math.min(index * rowHeight, Math.max(offset, (index + 1) * rowHeight - box.current!.clientHeight)));
+  }
+
   function moveTo(wanted: number): void {
     if (items.length === 0) return;
     const index = Math.min(items.length - 1, Math.max(0, wanted));
-    const { scrollTop, clientHeight } = box.current!;
     setCursorKey(keyOf(items[index]));
-    scrollTo(Math.min(index * rowHeight, Math.max(scrollTop, (index + 1) * rowHeight - clientHeight)));
+    reveal(index);
   }
 
   function pick(index: number): void {
@@ -66,16 +74,18 @@ export function List<T>(props: ListProps<T>): VNode {
     const page = Math.max(1, Math.floor(height / rowHeight) - 1);
     const all = items.length;
     const step = { ArrowDown: 1, ArrowUp: -1, PageDown: page, PageUp: -page, End: all, Home: -all }[event.key];
-    if (step !== undefined) moveTo(cursor + step);
-    else if (event.key === 'Enter' || event.key === ' ') pick(cursor);
-    else return;
+    if (step === undefined && event.key !== 'Enter' && event.key !== ' ') return;
     event.preventDefault();
+    // The page around the list may have been scrolled too.
+    box.current!.scrollIntoView({ block: 'nearest' });
+    if (step === undefined) pick(cursor);
+    else moveTo(cursor + step);
   }
 
   useImperativeHandle(handle ?? null, () => ({
     focusFirst() {
-      moveTo(0);
       box.current!.focus();
+      moveTo(0);
     },
     pickFirst: () => pick(0),
   }));
@@ -88,15 +98,23 @@ export function List<T>(props: ListProps<T>): VNode {
     return () => observer.disconnect();
   }, []);
 
-  // Rows that arrive above do not push away what is being read. At the very top, the newest are shown.
+  // Rows that arrive above push away neither the keyboard's row nor what is being read. Otherwise the newest are shown.
   useLayoutEffect(() => {
     const last = before.current;
     before.current = { items, query };
-    if (last.query !== query) return scrollTo(0);
+    if (last.query !== query) {
+      setCursorKey(undefined);
+      return scrollTo(0);
+    }
     const { scrollTop } = box.current!;
-    const was = Math.floor(scrollTop / rowHeight);
-    const is = scrollTop > 0 && was < last.items.length ? indexOf(keyOf(last.items[was])) : -1;
-    if (is >= 0 && is !== was) scrollTo(scrollTop + (is - was) * rowHeight);
+    const held = hasKeyboard() ? last.items.findIndex((item) => keyOf(item) === cursorKey) : -1;
+    const isHeld = held >= firstInView && held <= lastInView;
+    const was = isHeld ? held : Math.floor(scrollTop / rowHeight);
+    const is = (isHeld || scrollTop > 0) && was < last.items.length ? indexOf(keyOf(last.items[was])) : -1;
+    if (is < 0 || is === was) return;
+    const offset = scrollTop + (is - was) * rowHeight;
+    if (isHeld) reveal(is, offset);
+    else scrollTo(offset);
   }, [items, query]);
 
   // A selection made elsewhere comes into view. One made here stays under the pointer, for a double click.
@@ -114,9 +132,10 @@ export function List<T>(props: ListProps<T>): VNode {
       class="list"
       role={filled ? 'listbox' : 'group'}
       aria-label={label}
-      aria-activedescendant={cursor >= first && cursor < first + shown.length ? `${id}-${cursor}` : undefined}
+      aria-activedescendant={filled ? `${id}-${cursor}` : undefined}
       tabIndex={filled ? 0 : -1}
       onScroll={(event) => setTop(event.currentTarget.scrollTop)}
+      onFocus={() => filled && setCursorKey(keyOf(items[cursor]))}
       onKeyDown={filled ? onKeyDown : undefined}
     >
       <div role="none" style={{ height: `${items.length * rowHeight}px` }}>

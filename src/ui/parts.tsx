@@ -17,16 +17,6 @@ export function Page(props: { title: string; header?: ComponentChildren; childre
   );
 }
 
-/** A list beside what is picked from it, or above it in a narrow window. */
-export function Split({ side, children }: { side: ComponentChildren; children: ComponentChildren }): VNode {
-  return (
-    <div class="split">
-      <div class="split-side">{side}</div>
-      <div class="split-main">{children}</div>
-    </div>
-  );
-}
-
 export function Badge({ tone = 'plain', children }: { tone?: Tone; children: ComponentChildren }): VNode {
   return <span class={`badge tone-${tone}`}>{children}</span>;
 }

@@ -8,12 +8,12 @@ interface SearchBoxProps {
   readonly value: string;
   readonly onInput: (value: string) => void;
   /** The results: Arrow Down moves into them, and Enter picks the first. */
-  readonly list: RefObject<ListHandle | null>;
+  readonly list?: RefObject<ListHandle | null>;
 }
 
 export function SearchBox({ label, placeholder, value, onInput, list }: SearchBoxProps): VNode {
   function onKeyDown(event: KeyboardEvent): void {
-    if (event.isComposing) return;
+    if (event.isComposing || !list) return;
     if (event.key === 'ArrowDown') list.current?.focusFirst();
     else if (event.key === 'Enter') list.current?.pickFirst();
     else return;

@@ -217,6 +217,60 @@ test.each([1360, 375])('at %i px a double click opens its own row, and a syntax 
   expect(await page.getByLabel('Details').innerText()).toMatch(/broken\.ts:1[^]*A syntax error may hide/);
 });
 
+describe('the place is kept', () => {
+  /** Whether the element is the one that is drawn at its own middle. */
+  const isSeen = (selector: string) =>
+    page.locator(selector).evaluate((element) => {
+      const { x, y, width, height } = element.getBoundingClientRect();
+      return element.contains(document.elementFromPoint(x + width / 2, y + height / 2));
+    });
+
+  test('at 375 px, Back from a pick shows the results again, with the focus on the picked row', async () => {
+    await open(small, 375);
+    await page.setViewportSize({ width: 375, height: 600 });
+    await search('mail');
+    await press('ArrowDown', 'ArrowDown', 'Enter');
+    const picked = await focused();
+    expect(await isSeen('.row.cursor')).toBe(false);
+    await page.goBack();
+    await page.getByLabel('Details').waitFor({ state: 'detached' });
+    expect([await focused(), await isSeen('.row.cursor'), await isSeen('.search')]).toEqual(['Results', true, true]);
+    expect(await page.locator('.row.cursor .name').textContent()).toBe(picked);
+  });
+
+  test('after a pick and Escape, Enter in the list opens the row that is seen under the cursor', async () => {
+    await open(small, 375);
+    await search('signUp');
+    await press('Enter');
+    await opened('signUp');
+    await press('Escape');
+    while ((await focused()) !== 'Results') await press('Tab');
+    const [first] = await rows();
+    expect([await page.locator('.row.cursor .name').textContent(), await isSeen('.row.cursor')]).toEqual([first, true]);
+    await press('Enter');
+    await opened(first);
+  });
+
+  test('the cursor stays in view when the list is scrolled under it', async () => {
+    await open(small, 375);
+    await page.getByRole('listbox').press('Home');
+    await page.getByRole('listbox').evaluate((list) => list.scrollTo(0, list.scrollHeight));
+    await page.locator('.row.cursor:not([aria-posinset="1"])').waitFor();
+    expect(await isSeen('.row.cursor')).toBe(true);
+  });
+});
+
+test('an arrow that no send takes is broken, and `unhandled` has every message that goes unheard', async () => {
+  const source = `${HEAD}class Pay extends Command {} class Lonely {} @Message('told') class Told {} class Heard {}
+    bus.request(new Pay(), { channel: 'visa' }); bus.handle(Pay, function charge() {}, { channel: 'vias' });
+    bus.publish(new Lonely()); bus.publish(new Told()); bus.publish(new Heard()); bus.subscribe(Heard, () => {});`;
+  await open(pageOf({ 'app.ts': source }));
+  await snap('broken');
+  expect(await page.locator('.edge.broken').count()).toBe(1);
+  await page.getByLabel('Problem', { exact: true }).selectOption('unhandled');
+  expect(await rows()).toEqual(['Lonely', 'Pay', 'Told']);
+});
+
 test('a project without messages says what to check', async () => {
   await open(pageOf({ 'app.ts': '' }));
   expect(await page.locator('.split-main').innerText()).toMatch(

@@ -1,6 +1,6 @@
 /** @jsxImportSource preact */
 import type { VNode } from 'preact';
-import { useEffect, useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
+import { useEffect, useMemo, useState } from 'preact/hooks';
 import { Empty, Page, Split } from '../../ui/index.js';
 import { useAddress } from './address.js';
 import { Details } from './details.js';
@@ -25,20 +25,7 @@ export function App({ map }: { map: MapIndex }): VNode {
     [text, kind, channel, problem],
   );
 
-  // The focus follows a pick, and in a narrow window so does the scrolling.
-  const heading = useRef<HTMLHeadingElement>(null);
   const [picks, setPicks] = useState(0);
-  useLayoutEffect(() => {
-    if (picks > 0) heading.current?.focus({ preventScroll: true });
-    heading.current?.closest('section')!.scrollIntoView({ block: 'start' });
-  }, [picks]);
-  // Whatever removed the focused element, such as Back, the keyboard goes on from what took its place.
-  useLayoutEffect(() => {
-    if (document.activeElement !== document.body) return;
-    if (picks > 0 || address.all)
-      (heading.current ?? document.querySelector<HTMLElement>('.list'))?.focus({ preventScroll: true });
-  }, [pick, address.all]);
-
   function onPick(picked: Item): void {
     go({ pick: map.keyOf(picked) });
     setPicks(picks + 1);
@@ -60,14 +47,7 @@ export function App({ map }: { map: MapIndex }): VNode {
     if (item && part) {
       return (
         <>
-          <Details
-            key={pick}
-            map={map}
-            item={item}
-            heading={heading}
-            onPick={onPick}
-            onClose={() => go({ pick: '' })}
-          />
+          <Details key={pick} map={map} item={item} onPick={onPick} onClose={() => go({ pick: '' })} />
           {part.nodes.length > 0 && (
             <Drawing
               name={`${steps} ${pick}`}
@@ -118,7 +98,14 @@ export function App({ map }: { map: MapIndex }): VNode {
 
   return (
     <Page title="Event map" header={<span class="muted">{graph.summary}</span>}>
-      <Split side={<Sidebar map={map} found={found} address={address} go={go} onPick={onPick} />}>{main()}</Split>
+      <Split
+        picked={item ? pick : ''}
+        picks={picks}
+        focusFollows
+        side={<Sidebar map={map} found={found} address={address} go={go} onPick={onPick} />}
+      >
+        {main()}
+      </Split>
     </Page>
   );
 }

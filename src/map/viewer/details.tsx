@@ -1,5 +1,5 @@
 /** @jsxImportSource preact */
-import type { RefObject, VNode } from 'preact';
+import type { VNode } from 'preact';
 import { Badge } from '../../ui/index.js';
 import type { GraphNode, GraphProblem } from '../formats/graph.js';
 import { Links } from './links.js';
@@ -12,16 +12,12 @@ interface Props<T> {
   readonly onPick: (item: Item) => void;
 }
 
-export function Details(
-  props: Props<Item> & { heading: RefObject<HTMLHeadingElement | null>; onClose: () => void },
-): VNode {
-  const { map, item, heading, onPick, onClose } = props;
+export function Details(props: Props<Item> & { onClose: () => void }): VNode {
+  const { map, item, onPick, onClose } = props;
   return (
     <section class="details" aria-label="Details">
       <div class="title">
-        <h2 ref={heading} tabIndex={-1}>
-          {isProblem(item) ? item.code : item.name}
-        </h2>
+        <h2 tabIndex={-1}>{isProblem(item) ? item.code : item.name}</h2>
         {isProblem(item) ? (
           <Badge tone={item.severity}>{item.severity}</Badge>
         ) : (
