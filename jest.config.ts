@@ -3,12 +3,13 @@ import type { Config } from 'jest';
 const shared = {
   testEnvironment: 'node',
   roots: ['<rootDir>/src', '<rootDir>/test'],
-  transform: { '\\.tsx?$': ['ts-jest', { diagnostics: { ignoreCodes: [151002] } }] },
+  transform: { '\\.c?tsx?$': ['ts-jest', { diagnostics: { ignoreCodes: [151002] } }] },
   moduleNameMapper: {
     '^tsyringe-event-aggregator$': '<rootDir>/src/index.ts',
     '^tsyringe-event-aggregator/([a-z]+)$': '<rootDir>/src/$1/index.ts',
     // The build writes the inspector's page, with its view library and style sheets.
     '/page/(mount|served-script)\\.js$': '<rootDir>/test/support/page-bundles.ts',
+    '^\\./load\\.cjs$': './load.cts',
     '^(\\.{1,2}/.*)\\.js$': '$1',
   },
   modulePathIgnorePatterns: ['/fixtures/.*package\\.json$'],

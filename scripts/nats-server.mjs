@@ -1,5 +1,5 @@
 // Prints the path of a nats-server: the one on PATH, else Debian's, which it unpacks into .cache/ without root.
-// With --newer it is the one that NEWER_NATS_SERVER names, else that of Debian 13.
+// With --newer or --newest it is the one that the variable below names, else that of a later Debian.
 import { execFileSync, spawnSync } from 'node:child_process';
 import {
   existsSync,
@@ -14,15 +14,21 @@ import {
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
-const isNewer = process.argv.includes('--newer');
+const later = {
+  '--newer': { suite: 'trixie', variable: 'NEWER_NATS_SERVER', version: '2.10' },
+  '--newest': { suite: 'forky', variable: 'NEWEST_NATS_SERVER', version: '2.15' },
+}[process.argv[2]];
 const cache = fileURLToPath(new URL('../.cache', import.meta.url));
-const unpacked = join(cache, isNewer ? 'nats-server-trixie' : 'nats-server');
+const unpacked = join(cache, later ? `nats-server-${later.suite}` : 'nats-server');
 
-/** Options that point apt at Debian 13 on the system's own mirror, and leave the system's lists alone. */
-function newerRelease(folder) {
+/** Options that point apt at the later Debian on the system's own mirror, and leave the system's lists alone. */
+function laterRelease(folder) {
   const [, mirror] = /^URIs: (\S+)/m.exec(readFileSync('/etc/apt/sources.list.d/debian.sources', 'utf8'));
   const sources = join(folder, 'sources.list');
-  writeFileSync(sources, `deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] ${mirror} trixie main\n`);
+  writeFileSync(
+    sources,
+    `deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] ${mirror} ${later.suite} main\n`,
+  );
   mkdirSync(join(folder, 'lists/partial'), { recursive: true });
   const options = {
     'Dir::Etc::SourceList': sources,
@@ -39,8 +45,8 @@ function unpack() {
   const folder = mkdtempSync(join(cache, 'nats-'));
   const run = (command, ...args) => execFileSync(command, args, { cwd: folder, stdio: 'pipe', timeout: 120_000 });
   try {
-    const options = isNewer ? newerRelease(folder) : [];
-    if (isNewer) run('apt-get', ...options, 'update');
+    const options = later ? laterRelease(folder) : [];
+    if (later) run('apt-get', ...options, 'update');
     run('apt-get', ...options, 'download', 'nats-server');
     run(
       'dpkg-deb',
@@ -56,15 +62,15 @@ function unpack() {
 }
 
 try {
-  const installed = isNewer
-    ? process.env.NEWER_NATS_SERVER
+  const installed = later
+    ? process.env[later.variable]
     : spawnSync('nats-server', ['--version']).status === 0 && 'nats-server';
   if (!installed && !existsSync(unpacked)) unpack();
   console.log(installed || unpacked);
 } catch (error) {
   console.error(
-    isNewer
-      ? `Debian 13's nats-server could not be unpacked: ${error.message.trim()}\nSet NEWER_NATS_SERVER to the path of version 2.10 or later.`
+    later
+      ? `The nats-server of Debian ${later.suite} could not be unpacked: ${error.message.trim()}\nSet ${later.variable} to the path of version ${later.version} or later.`
       : `No nats-server is on PATH, and Debian's could not be unpacked: ${error.message.trim()}\n` +
           'Install version 2.9.10 or later: `apt-get update && node scripts/nats-server.mjs`, `brew install nats-server`,\n' +
           'or a release from https://github.com/nats-io/nats-server/releases.',

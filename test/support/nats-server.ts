@@ -20,12 +20,19 @@ const oldest = find();
 /** `describe`, or `describe.skip` where there is no server. In CI that is an error instead. */
 export const describeWithNats = oldest ? describe : describe.skip;
 
+function describeServer(program: string | undefined, title: string, body: (program: string) => void) {
+  const version = program && spawnSync(program, ['--version'], { encoding: 'utf8' }).stdout.trim();
+  (program ? describe : describe.skip)(`${title} (${version})`, () => body(program!));
+}
+
 /** A `describe` for the oldest server that is supported, and one for a newer. */
 export function describeEachServer(title: string, body: (program: string) => void) {
-  for (const program of [oldest, find('--newer')]) {
-    const version = program && spawnSync(program, ['--version'], { encoding: 'utf8' }).stdout.trim();
-    (program ? describe : describe.skip)(`${title} (${version})`, () => body(program!));
-  }
+  for (const program of [oldest, find('--newer')]) describeServer(program, title, body);
+}
+
+/** A `describe` for server 2.15 or later. */
+export function describeNewestServer(title: string, body: (program: string) => void) {
+  describeServer(find('--newest'), title, body);
 }
 
 /** A server with JetStream, on a free loopback port and a temporary folder. */
