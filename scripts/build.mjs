@@ -10,7 +10,11 @@ for (const project of ['tsconfig.build.json', 'tsconfig.esm.json']) {
   execFileSync(process.execPath, [tsc, '-p', project], { stdio: 'inherit' });
 }
 // A bundler reads the nearest package.json. It may then leave out every file that is not used, but for the polyfill.
-const forBundlers = { type: 'module', sideEffects: ['./util/reflect.js'] };
+const forBundlers = {
+  type: 'module',
+  sideEffects: ['./util/reflect.js'],
+  browser: { './features/forced-collection.js': './features/forced-collection.browser.js' },
+};
 writeFileSync('dist/esm/package.json', `${JSON.stringify(forBundlers)}\n`);
 chmodSync('dist/cjs/map/cli.js', 0o755);
 

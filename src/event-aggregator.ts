@@ -2,7 +2,7 @@ import './util/reflect.js';
 import type { Handler, Options } from './decorators/declaration.js';
 import { declarationsOf } from './decorators/decorations.js';
 import type { HandlerOf, ListenerOf, MessageOf, NotCommands, NotInferred, Subscribable } from './decorators/types.js';
-import { ORIGIN, running } from './delivery/call.js';
+import { Delivery, running } from './delivery/call.js';
 import { checkSend } from './delivery/cascade.js';
 import { deliverNow } from './delivery/dispatch.js';
 import { abortWithScope } from './delivery/signals.js';
@@ -22,8 +22,9 @@ import { waitFor } from './features/wait-for.js';
 import { whileSubscribed } from './features/while-subscribed.js';
 import { type Accepted, checkClass, checkFunction, checkHandler, checkMessage } from './messages/check-messages.js';
 import * as rules from './messages/check-options.js';
-import { channel, checkOptions, flag, isPlainEnvelope, signal } from './messages/check-options.js';
+import { channel, checkOptions, flag, signal } from './messages/check-options.js';
 import type { DeliverMiddleware, Send, Verb } from './messages/context.js';
+import { envelopeOf } from './messages/envelope.js';
 import {
   HANDLE,
   type HandleOptions,
@@ -49,8 +50,8 @@ import { type Part, Scope } from './scopes/scope.js';
 import type { Matches } from './subscriptions/registry.js';
 import { routeOf } from './subscriptions/routes.js';
 import { subscriptionOf } from './subscriptions/subscription.js';
-import { COPY, isForeign, THIS_COPY, twoCopies } from './util/copies.js';
-import { hide, isObject, refuse } from './util/values.js';
+import { claim, isForeign, twoCopies } from './util/copies.js';
+import { chainOf, hide, isObject, refuse } from './util/values.js';
 
 /** Wraps sends and handler calls. Return what `next` returns; not calling it stops the send or the call. */
 export interface Middleware extends DeliverMiddleware {
@@ -89,11 +90,6 @@ export class EventAggregator {
     scope.configure(options);
   }
 
-  /** @internal */
-  get [COPY](): symbol {
-    return THIS_COPY;
-  }
-
   /** Aborts when this bus or scope is disposed. */
   get signal(): AbortSignal {
     return scopeOf(this, 'signal').part(signalOf);
@@ -106,14 +102,12 @@ export class EventAggregator {
 
   /** Calls every subscriber of the event before it returns. Their failures are reported as `HandlerFailed`. */
   publish(event: EventMessage, options?: PublishOptions): void {
-    const scope = scopeOf(this, 'publish()');
-    const type = checkMessage('publish()', event, 'event');
-    if (scope.settings.wrapsSends || (options !== undefined && (!isPlainEnvelope(options) || ORIGIN in options))) {
-      checkOptions('publish()', options, rules.PUBLISH);
+    const scope = checked(this, 'publish()', event, 'event', options, rules.PUBLISH);
+    if (scope.settings.wrapsSends || options?.retain || options?.required)
       return publish(senderOf(scope), event, options);
-    }
     checkSend(scope, event, running.call);
-    deliverNow(scope, routeOf(scope, type, options?.channel), event, options?.id, options?.channel);
+    const delivery = new Delivery(scope, 'publish', event, running.call, envelopeOf(options));
+    deliverNow(delivery, delivery.route());
   }
 
   /** Awaits the event's subscribers, one at a time. It runs them all, then rejects with a `PublishError` if any failed. */
@@ -209,7 +203,7 @@ export class EventAggregator {
     const scope = scopeOf(this, 'hasSubscribers()');
     const wanted = checkClass('hasSubscribers()', type);
     checkOptions('hasSubscribers()', options, HAS_SUBSCRIBERS);
-    return routeOf(scope, wanted, options?.channel).isHeard(options?.except);
+    return routeOf(scope, wanted.prototype, options?.channel).isHeard(options?.except);
   }
 
   /** Resolves with the next event of this class that passes the filter. */
@@ -284,6 +278,8 @@ export class EventAggregator {
   }
 }
 
+claim(EventAggregator.prototype);
+
 /** @internal */
 export function scopeOf(bus: EventAggregator, caller: string): Scope {
   const get = bus?.[SCOPE];
@@ -291,7 +287,7 @@ export function scopeOf(bus: EventAggregator, caller: string): Scope {
 }
 
 function notABus(bus: EventAggregator | undefined, caller: string): never {
-  if (isForeign(bus?.[COPY])) throw twoCopies(`The bus of ${caller}`);
+  if (isObject(bus) && chainOf(bus).some(isForeign)) throw twoCopies(`The bus of ${caller}`);
   throw new TypeError(`${caller} has no EventAggregator: pass a real bus, and call a method on it, or bind it first.`);
 }
 

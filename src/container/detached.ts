@@ -43,7 +43,7 @@ export function resolveDetached<T>(
     const instance = during(step, () => undelay(container.resolve(token)) as T);
     return { instance, made: [...made], owners: [...made, ...own] };
   } finally {
-    for (const each of made) container.disposables.delete(each);
+    for (const each of made) container.disposables.delete(each as never);
   }
 }
 

@@ -1,33 +1,72 @@
+import { report } from '../delivery/dispatch.js';
+import { Waiter } from '../delivery/waiter.js';
 import { dispose } from '../features/dispose.js';
 import { drain } from '../features/drain.js';
-import type { Scope } from '../scopes/scope.js';
-import { ignore } from '../util/values.js';
+import { HandlerFailed } from '../messages/notices.js';
+import type { Part, Scope } from '../scopes/scope.js';
+import { classNameOf, ignore } from '../util/values.js';
 import { endOwned } from './adoption.js';
-import { buses } from './buses.js';
+import { buses, busesAbove } from './buses.js';
 import type { Container } from './internals.js';
 
-/** Wraps a container's `dispose`, which marks it dead and then runs the disposers. */
-export async function disposeContainer(container: Container, runDisposers: () => void | Promise<void>): Promise<void> {
+/** What other entry points do first when a scope's container, or an ancestor's, is disposed. */
+export const beforeDisposalOf: Part<Set<() => Promise<unknown> | undefined>> = () => new Set();
+
+/** Takes the place of a container's `dispose`. */
+export async function disposeContainer(container: Container): Promise<void> {
   const scope = buses.get(container)?.scope;
   if (!scope) {
     endOwned(container);
-    return runDisposers();
+    return runDisposers(container);
   }
 
-  // Only a scope waits. What is left at the deadline is reported when the scope closes.
   const deadline = Date.now() + scope.settings.disposeTimeoutMs;
+  const left = (): { timeoutMs: number } => ({ timeoutMs: Math.max(0, deadline - Date.now()) });
+  // Only a scope waits. What is left at the deadline is reported when the scope closes.
   const mustWait = (): boolean => !!scope.parent && scope.busy > 0 && Date.now() < deadline;
-  const wait = (): Promise<void> => drain(scope, { timeoutMs: deadline - Date.now() }).catch(ignore);
+  const wait = (): Promise<void> => drain(scope, left()).catch(ignore);
 
+  const first = scope
+    .family()
+    .flatMap((each) => [...(each.find(beforeDisposalOf) ?? [])].flatMap((hook) => hook() ?? []));
+  if (first.length) {
+    const waiter = new Waiter();
+    waiter.bound(left(), String);
+    void Promise.allSettled(first).then(() => waiter.resolve(undefined));
+    await waiter.promise.catch(ignore);
+  }
   if (mustWait()) await wait();
   scope.closing = true;
   endUnbuilt(scope);
   try {
-    await runDisposers();
+    await runDisposers(container);
   } finally {
     if (mustWait()) await wait();
     dispose(scope, scope.parent ? 'closed' : 'disposed');
   }
+}
+
+/**
+ * As tsyringe does, but that starts no disposer after one that throws, and waits for none after one that rejects. This
+ * rejects with the first error too, and reports the others.
+ */
+async function runDisposers(container: Container): Promise<void> {
+  const scope = busesAbove(container)[0]?.scope;
+  const errors: unknown[] = [];
+  const run = async (instance: { dispose(): unknown }): Promise<void> => {
+    try {
+      await instance.dispose();
+    } catch (error) {
+      if (errors.push(error) > 1 && scope)
+        report(scope, new HandlerFailed(instance, `${classNameOf(instance)}.dispose`, error));
+    }
+  };
+  container.disposed = true;
+  const running = [];
+  // Not a copy of the set, since an owner that an earlier disposer disposes leaves it.
+  for (const instance of container.disposables) running.push(run(instance));
+  await Promise.all(running);
+  if (errors.length) throw errors[0];
 }
 
 /** A dead container builds nothing, so a message for one of these is unheard, and is reported as that. */

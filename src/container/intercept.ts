@@ -3,8 +3,7 @@ import { instanceDeclarations } from '../decorators/decorations.js';
 import { EventAggregator } from '../event-aggregator.js';
 import type { MessageClass } from '../messages/kinds.js';
 import { findOwner } from '../subscriptions/owners.js';
-import { COPY, isForeign, THIS_COPY, twoCopies } from '../util/copies.js';
-import { ownValue } from '../util/values.js';
+import { claim, isClaimed, isForeign, twoCopies } from '../util/copies.js';
 import { adopt, adoptFromFactory, isListed, subscribes } from './adopt.js';
 import { adoptionOf } from './adoption.js';
 import { type Build, builds, currentBuild, currentOwner, delayed, during, stillBeingBuilt } from './builds.js';
@@ -27,12 +26,11 @@ import {
  * for one token each, so this replaces methods of the one instance. No prototype and no other container changes.
  */
 export function intercept(container: Container): void {
-  const mark = ownValue(container, COPY);
-  if (isForeign(mark)) throw twoCopies('The bus of this container');
-  if (mark) return;
-  Object.assign(container, { [COPY]: THIS_COPY });
+  if (isForeign(container)) throw twoCopies('The bus of this container');
+  if (isClaimed(container)) return;
+  claim(container);
   /* eslint-disable @typescript-eslint/unbound-method -- each is called on this container */
-  const { resolveRegistration, construct, createChildContainer, dispose, reset, clearInstances } = container;
+  const { resolveRegistration, construct, createChildContainer, reset, clearInstances } = container;
   /* eslint-enable @typescript-eslint/unbound-method */
 
   container.resolveRegistration = (registration, context) =>
@@ -54,7 +52,7 @@ export function intercept(container: Container): void {
       container.parent && container.listedBefore !== perScopeListings.count ? undefined : perScopeListings.count;
     return child;
   };
-  container.dispose = () => disposeContainer(container, () => dispose.call(container));
+  container.dispose = () => disposeContainer(container);
   // Both of these drop the bus's registration.
   container.reset = () => {
     reset.call(container);

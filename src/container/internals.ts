@@ -21,10 +21,10 @@ export interface Registration {
 
 export interface Container extends DependencyContainer {
   readonly parent?: Container;
-  readonly disposed: boolean;
+  disposed: boolean;
   /** Ours: `perScopeListings.count` when it was made, until it builds a listed class. */
   listedBefore?: number;
-  readonly disposables: Set<unknown>;
+  readonly disposables: Set<{ dispose(): unknown }>;
   readonly _registry: {
     entries(): Iterable<[unknown, Registration[]]>;
     getAll(token: unknown): Registration[];
@@ -141,5 +141,6 @@ export function targetOf(container: Container, start: unknown, registration?: Re
 
 /** Has `holder` dispose what `builder` built for it. */
 export function moveDisposables(instances: readonly object[], builder: Container, holder: Container): void {
-  for (const instance of instances) if (builder.disposables.delete(instance)) holder.disposables.add(instance);
+  for (const instance of instances)
+    if (builder.disposables.delete(instance as never)) holder.disposables.add(instance as never);
 }

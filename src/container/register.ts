@@ -1,6 +1,5 @@
 import '../util/reflect.js';
 import { type DependencyContainer, inject, injectable, type InjectionToken } from 'tsyringe';
-import { currentCall } from '../delivery/call.js';
 import { EventAggregator, scopeOf } from '../event-aggregator.js';
 import { BUS, checkOptions, flag, type Rules, signal } from '../messages/check-options.js';
 import type { BusOptions } from '../messages/options.js';
@@ -48,8 +47,6 @@ export function registerEventAggregator(
   const { scope } = home;
   const before = scope.own;
   scope.configure(settings);
-  // A publish that is under way must not pass a new `slowMs` by.
-  currentCall();
   try {
     listAll(home, subscribers ?? [], given);
   } catch (error) {

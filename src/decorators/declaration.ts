@@ -13,6 +13,7 @@ export interface Private {
   /** Takes the handler's turns, and needs no instance. */
   readonly standIn?: (call: never) => unknown;
   readonly tag?: unknown;
+  readonly dormant?: boolean;
 }
 
 export type Options = SubscribeOptions & {

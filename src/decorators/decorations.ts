@@ -1,6 +1,6 @@
 import type { MessageType } from '../messages/message-type.js';
-import { COPY, isForeign, THIS_COPY, twoCopies } from '../util/copies.js';
-import { chainOf, ensure, hide, isObject, nameOf, ownValue, prototypeOf, show } from '../util/values.js';
+import { claim, isForeign, twoCopies } from '../util/copies.js';
+import { chainOf, ensure, isObject, nameOf, ownValue, prototypeOf, show } from '../util/values.js';
 import type { Declaration, Handler, Options } from './declaration.js';
 
 /** One decorator on one member. */
@@ -40,7 +40,7 @@ export function addDecoration(holder: object, decoration: Decoration, method: un
   finishHolder(holder);
   ensure(byHolder, holder, () => []).push(decoration);
   fileUnder(method, decoration);
-  if (!ownValue(holder, COPY)) hide(holder, COPY, THIS_COPY);
+  claim(holder);
   // A decorator may be applied by hand, after the class or a subclass was read.
   if (declared.has(holder)) declared = new WeakMap();
 }
@@ -52,7 +52,7 @@ export function memberName(className: string, member: string | symbol): string {
 function ownDecorations(holder: object, isStatic: boolean): Decoration[] {
   const type = isStatic ? holder : ownValue(holder, 'constructor');
   const own = [holder, isObject(type) && ownValue(type, Symbol.metadata)].filter(isObject).flatMap((each) => {
-    if (isForeign(ownValue(each, COPY))) throw twoCopies(`A decorator on ${show(type)}`);
+    if (isForeign(each)) throw twoCopies(`A decorator on ${show(type)}`);
     return byHolder.get(each) ?? [];
   });
   const copied = Reflect.ownKeys(holder).flatMap((key) =>

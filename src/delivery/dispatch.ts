@@ -1,19 +1,15 @@
 // Calling handlers, and reporting what becomes of that. They are one file because a report is itself a publish.
+import { envelopeOf } from '../messages/envelope.js';
 import { Notice } from '../messages/kinds.js';
-import { typeOf } from '../messages/message-type.js';
 import { HandlerFailed, Undelivered } from '../messages/notices.js';
 import type { Scope } from '../scopes/scope.js';
 import { beginWork, finishWork } from '../scopes/work.js';
 import type { Subscriber } from '../subscriptions/entry.js';
 import { findOwner } from '../subscriptions/owners.js';
-import type { Route, Subscribers } from '../subscriptions/route.js';
+import type { Route } from '../subscriptions/route.js';
 import { classNameOf, isThenable } from '../util/values.js';
-import { Call, currentCall, Delivery, running as stack, type Sink, type Step, TOP } from './call.js';
-import { handlerOf as lookUp } from './invoke.js';
-
-// Local, so that the loop reads no module's exports.
-const running = stack;
-const handlerOf = lookUp;
+import { Call, Delivery, running, type Sink, type Step } from './call.js';
+import { warnOfNamesake } from './namesakes.js';
 
 /** The sink of a sender that does not wait. */
 export const UNAWAITED: Sink = {
@@ -22,98 +18,30 @@ export const UNAWAITED: Sink = {
   },
 };
 
-/**
- * The publish loop: calls every handler before it returns. It allocates nothing until a handler needs it. So a send with
- * no more than an id and a channel comes without a `delivery`, and handlers that take no context share one spare call.
- */
-export function deliverNow(
-  scope: Scope,
-  route: Route,
-  message: object,
-  id?: string,
-  channel?: Delivery['channel'],
-  delivery?: Delivery,
-): void {
+/** The publish loop: calls every handler before it returns. */
+export function deliverNow(delivery: Delivery, route: Route): void {
   const { entries } = route;
-  const outer = running.call;
-  let unwrapped =
-    !scope.settings.wrapsCalls && (delivery === undefined || (delivery.parent === outer && !delivery.broadcast));
-  /** On the stack for as long as handler after handler can use it. */
-  let spare: Call | undefined;
-  let weak: Subscribers | undefined;
-  let ran = false;
-
-  for (let at = 0; at < entries.length && !(ran && at === route.ordinary) && !delivery?.stopped; at++) {
+  const owned = route.readWeak();
+  for (let at = 0; at < entries.length && !delivery.stopped; at++) {
+    if (at === route.ordinary && delivery.ran) break;
     const entry = entries[at];
-    const subscriber = entry.strong ?? (entry.weak && (weak ??= route.pinned ?? route.readWeak())[at]);
-    const direct = unwrapped ? subscriber?.direct : undefined;
-    let called = false;
-    let failed = false;
-    let result;
-
-    if (direct !== undefined && direct !== null) {
-      spare ??= running.call = outer.spare ??= new Call(undefined as never, entry, UNAWAITED, outer);
-      spare.entry = entry;
-      try {
-        if ((called = handlerOf(subscriber!) === direct)) {
-          ran ||= entry.counts;
-          result = direct.call(subscriber!.owner, message);
-          if (outer.spare === spare && (result === undefined || !isThenable(result))) continue;
-        }
-      } catch (error) {
-        called = failed = true;
-        result = error;
-      }
-    } else if (entry.ended) {
-      continue;
-    }
-
-    // This handler needs a call of its own, or has taken the spare for one.
-    const call = called ? currentCall() : undefined;
-    if (spare && !called) spare.entry = undefined as never;
-    spare = undefined;
-    running.call = outer;
-    delivery ??= deliveryOf(scope, message, id, channel);
-    if (call) {
-      call.delivery = delivery;
-      conclude(call, failed, result);
-    } else {
-      startCall(new Call(delivery, entry, UNAWAITED, delivery.parent), subscriber);
-    }
-    ran ||= delivery.ran;
-    // Adding middleware takes the spare too, and so leads here.
-    unwrapped &&= !scope.settings.wrapsCalls;
+    if (!entry.ended) startCall(new Call(delivery, entry, UNAWAITED), entry.strong ?? owned?.[at]);
   }
-
-  if (spare !== undefined) {
-    // It would keep the bus alive.
-    spare.entry = undefined as never;
-    running.call = outer;
-  }
-  if (!ran) reportUnheard(delivery ?? deliveryOf(scope, message, id, channel), route);
-  else if (delivery !== undefined) delivery.ran = true;
-}
-
-function deliveryOf(scope: Scope, message: object, id: string | undefined, channel: Delivery['channel']): Delivery {
-  return new Delivery(scope, 'publish', message, currentCall(), { id, channel });
+  if (!delivery.ran) reportUnheard(delivery, route);
 }
 
 /** Gives one handler its turn. The outcome goes to the call's sink, at once if the handler is synchronous. */
-export function startCall(call: Call, subscriber = call.entry.subscriber, step?: Step): void {
+export function startCall(call: Call, subscriber: Subscriber | undefined, step?: Step): void {
   const { delivery, entry } = call;
-  const { listing, standIn } = entry.traits;
-  const counts = entry.counts && (subscriber ?? listing) !== undefined;
+  const counts = entry.counts && (subscriber ?? entry.traits.listing) !== undefined;
   const outer = running.call;
   let failed = false;
   let result;
+  let promise;
   running.call = call;
   try {
-    if (!(step ??= standIn as Step | undefined) && !subscriber) {
-      listing?.build();
-      subscriber = entry.strong;
-    }
-    if ((step ??= subscriber?.step as Step | undefined)) result = step(call, subscriber!);
-    else call.declined = true;
+    result = subscriber ? (step ?? (subscriber.step as Step))(call, subscriber) : withoutSubscriber(call);
+    if (result !== undefined && isThenable(result)) promise = Promise.resolve(result);
   } catch (error) {
     failed = true;
     result = error;
@@ -123,68 +51,69 @@ export function startCall(call: Call, subscriber = call.entry.subscriber, step?:
     delivery.heard = true;
     delivery.ran ||= !call.declined;
   }
-  if (entry.weak) delivery.scope.usage.uses++;
-  conclude(call, failed, result);
-  if (!call.ended && subscriber?.owner && (subscriber.direct === null || call.given)) abortWithOwner(call, subscriber);
+  if (promise) awaitCall(call, promise, (subscriber ?? entry.strong)?.owner);
+  else settle(call, failed, result);
 }
 
-function abortWithOwner(call: Call, subscriber: Subscriber): void {
-  const owner = findOwner(subscriber.owner!);
-  if (!owner) return;
-  const calls = (owner.running ??= new Set()).add(call);
-  call.onEnd(() => calls.delete(call));
+/** The owner has been collected, or is of a listed class that is not built yet. */
+function withoutSubscriber(call: Call): unknown {
+  const { entry } = call;
+  const { listing, standIn } = entry.traits;
+  if (standIn) return (standIn as (call: Call) => unknown)(call);
+  listing?.build();
+  const { strong } = entry;
+  if (strong) return (strong.step as Step)(call, strong);
+  call.declined = true;
 }
 
-/** Takes what a step returned or threw, and waits for it if it is a promise. */
-function conclude(call: Call, failed: boolean, result: unknown): void {
-  let promise;
-  try {
-    if (!failed && isThenable(result)) promise = Promise.resolve(result);
-  } catch (error) {
-    return settle(call, true, error);
-  }
-  if (!promise) return settle(call, failed, result);
-  beginWork(call);
+function awaitCall(call: Call, promise: Promise<unknown>, object: object | undefined): void {
+  const owner = object && findOwner(object);
+  const calls = owner && (owner.running ??= new Set()).add(call);
+  const resume = (failed: boolean, value: unknown): void => {
+    calls?.delete(call);
+    settle(call, failed, value);
+    // Before this call stops counting, so that `drain` sees no gap between one handler and the next.
+    call.sink.proceed?.();
+    finishWork(call.track());
+  };
+  beginWork(call.track());
   promise.then(
-    (value) => resume(call, false, value),
-    (error) => resume(call, true, error),
+    (value) => resume(false, value),
+    (error) => resume(true, error),
   );
 }
 
-function resume(call: Call, failed: boolean, value: unknown): void {
-  settle(call, failed, value);
-  // Before this call stops counting, so that `drain` sees no gap between one handler and the next.
-  call.sink.proceed?.();
-  finishWork(call);
-}
-
 function settle(call: Call, failed: boolean, value: unknown): void {
-  const { rare } = call;
+  const { tracker } = call;
   call.ended = true;
+  if (tracker === undefined && !failed) return call.sink.settle(call, false, value);
   // A loop is the failure of its outermost handler. If that failed in its own way too, a sink takes only one.
-  if (rare?.loop && failed && value !== rare.loop) reportFailure(call, rare.loop);
-  else if (rare?.loop) [failed, value] = [true, rare.loop];
+  if (tracker?.loop && failed && value !== tracker.loop) reportFailure(call, tracker.loop);
+  else if (tracker?.loop) [failed, value] = [true, tracker.loop];
+  if (failed && !call.gaveUp(value))
+    for (const watcher of call.scope.settings.failureWatchers) watcher(call.context, value);
   call.sink.settle(call, failed, value);
-  if (!rare) return;
-  rare.endHooks?.forEach((hook) => hook(call, failed, value));
-  rare.endHooks = rare.abortHooks = undefined;
+  if (!tracker) return;
+  tracker.endHooks?.forEach((hook) => hook(call, failed, value));
+  tracker.endHooks = tracker.abortHooks = undefined;
 }
 
 /** Publishes a notice, past all middleware and suspensions. Says whether a handler ran. */
-export function notify(scope: Scope, notice: Notice, parent = TOP): boolean {
+export function notify(scope: Scope, notice: Notice, parent?: Call): boolean {
   for (const watcher of scope.settings.noticeWatchers) watcher(notice);
-  const delivery = new Delivery(scope, 'publish', notice, parent);
-  deliverNow(scope, delivery.route(), notice, undefined, undefined, delivery);
+  const delivery = new Delivery(scope, 'publish', notice, parent, envelopeOf());
+  deliverNow(delivery, delivery.route());
   return delivery.ran;
 }
 
 /** Whether this is the error of a loop, which its outermost handler reports for all the others. */
-export function isLoopOf(parent: Call, error: unknown): boolean {
-  return !!error && parent.outermost.rare?.loop === error;
+export function isLoopOf(call: Call | undefined, error: unknown): boolean {
+  while (call?.parent) call = call.parent;
+  return !!error && call?.tracker?.loop === error;
 }
 
 /** Reports a failure that nobody awaits. */
-export function report(scope: Scope, failure: HandlerFailed, parent = TOP): void {
+export function report(scope: Scope, failure: HandlerFailed, parent?: Call): void {
   if (isLoopOf(parent, failure.error)) return;
   // A notice about a notice could loop.
   if (failure.message instanceof Notice) logFailure(failure);
@@ -193,7 +122,7 @@ export function report(scope: Scope, failure: HandlerFailed, parent = TOP): void
 
 export function reportFailure(call: Call, error: unknown): void {
   if (!call.gaveUp(error))
-    report(call.scope, new HandlerFailed(call.message, call.name, error, call.delivery), call.parent);
+    report(call.scope, new HandlerFailed(call.message, call.name, error, call.context), call.parent);
 }
 
 function logFailure({ message, handler, error }: HandlerFailed): void {
@@ -206,9 +135,10 @@ function logFailure({ message, handler, error }: HandlerFailed): void {
 }
 
 /** Speaks up for a message that no handler ran for. */
-export function reportUnheard({ scope, message, channel, heard, retain, parent }: Delivery, route: Route): void {
-  if (message instanceof HandlerFailed) logFailure(message);
-  else if (typeOf(message).kind === 'event' && !heard && !retain && !route.isHeard()) {
-    notify(scope, new Undelivered(message, channel, 'unheard'), parent);
-  }
+export function reportUnheard({ scope, message, envelope, heard, parent }: Delivery, route: Route): void {
+  if (message instanceof HandlerFailed) return logFailure(message);
+  if (route.type.kind !== 'event' || heard || route.isHeard()) return;
+  if (envelope.subject?.isHeard) return;
+  warnOfNamesake(scope, route);
+  if (!envelope.retain) notify(scope, new Undelivered(message, envelope.channel, 'unheard'), parent);
 }

@@ -1,17 +1,17 @@
+import { ON_DROPPED, type VerbOptions } from '../messages/envelope.js';
 import { PublishError } from '../messages/errors.js';
-import type { FanOutOptions } from '../messages/options.js';
 import type { Route } from '../subscriptions/route.js';
 import { textOf } from '../util/values.js';
 import { Call, type Delivery, type Sink } from './call.js';
 import { isLoopOf, reportFailure, reportUnheard, startCall } from './dispatch.js';
 import type { Waiter } from './waiter.js';
 
-export type Options = FanOutOptions & { until?(reply: unknown): boolean };
+export type Options = VerbOptions & { until?(reply: unknown): boolean };
 
 /** Gives the handlers of an event or a survey their turns, a few at a time, awaiting each. */
 export class FanOut implements Sink {
   /** The calls that were started, in handler order. */
-  private readonly calls: Call[] = [];
+  readonly calls: Call[] = [];
   private readonly route: Route;
   private readonly replies: Map<Call, unknown> | undefined;
   private failures: { call: Call; error: unknown }[] | undefined = undefined;
@@ -38,13 +38,15 @@ export class FanOut implements Sink {
       if (delivery.ran && this.next === route.ordinary) break;
       const entry = route.entries[this.next++];
       if (!entry.ended) {
-        const call = new Call(delivery, entry, this, delivery.parent);
+        const call = new Call(delivery, entry, this);
         this.calls.push(call);
         this.active++;
-        startCall(call);
+        startCall(call, entry.read());
       } else if (delivery.scope.state === 'disposed') {
         // A handler disposed the bus. The sender must not take the rest for done.
         waiter?.abort(delivery.scope.disposedError(`finish ${String(delivery)}`));
+      } else if (entry.counts) {
+        this.options?.[ON_DROPPED]?.();
       }
     }
     if (this.active) return;
@@ -56,13 +58,15 @@ export class FanOut implements Sink {
   settle(call: Call, failed: boolean, value: unknown): void {
     const { delivery, waiter } = this;
     this.active--;
+    if ((failed ? call.gaveUp(value) : call.declined) && call.entry.counts && !call.entry.active)
+      this.options?.[ON_DROPPED]?.();
     if (!waiter || waiter.done || (failed && call.gaveUp(value))) {
       if (failed) reportFailure(call, value);
     } else if (failed) {
       (this.failures ??= []).push({ call, error: value });
       if (!this.options?.stopOnError) return;
       delivery.stopped = true;
-      delivery.send?.withdrawn?.();
+      delivery.envelope.subject?.withdrawn?.();
     } else if (this.replies && value !== undefined) {
       this.replies.set(call, value);
       try {

@@ -34,8 +34,8 @@ export class Request implements Sink {
     const { entries } = delivery.route();
     for (let at = 0; !this.started; at++) {
       if (at === entries.length) throw noHandler(delivery);
-      const call = (this.call = new Call(delivery, entries[at], this, delivery.parent));
-      startCall(call);
+      const call = (this.call = new Call(delivery, entries[at], this));
+      startCall(call, call.entry.read());
       // It declines if its owner was collected, or it is a listed class whose constructor sent this.
       this.started = !call.declined || !call.ended;
     }

@@ -24,7 +24,7 @@ export function dispose(scope: Scope, state: 'closed' | 'disposed'): void {
   // What an ancestor's suspension holds stays there.
   const held = heldIn(scope).filter((each) => isFree(each) && unhold(each));
 
-  const waiting = work.filter((each) => each.waiting && !each.waiter) as Call[];
+  const waiting = work.flatMap(({ task, waiting }) => (waiting && !task.sink.waiter ? (task as Call) : []));
   reportLost(
     new Set([
       ...waiting.map(({ delivery }) => delivery),
@@ -36,26 +36,28 @@ export function dispose(scope: Scope, state: 'closed' | 'disposed'): void {
   let reason: BusDisposedError | undefined;
   const because = (): BusDisposedError => (reason ??= new BusDisposedError('The bus was disposed during this call.'));
   for (const each of work) {
-    each.waiter?.abort(because());
-    if (each instanceof Call) {
+    const { task } = each;
+    const { waiter } = task.sink;
+    waiter?.abort(because());
+    if (task instanceof Call) {
       // A handler of a bus that lives on has lost its work, and no sender is told.
-      const isLost = !each.waiter && !each.waiting && !each.ended && !each.rare?.aborted;
-      if (isLost && (each.entry.registry as Scope).state === 'open') reportFailure(each, because());
-      each.abort(because());
+      const isLost = !waiter && !each.waiting && !task.ended && !task.aborted;
+      if (isLost && (task.entry.registry as Scope).state === 'open') reportFailure(task, because());
+      task.abort(because());
     }
     finishWork(each);
   }
   for (const entry of entries) entry.end();
   for (const each of family) {
-    each.find(endHooksOf)?.forEach((hook) => hook(because()));
+    each.find(endHooksOf)?.forEach((hook) => hook(because));
     dropRetained(each);
   }
 }
 
 function reportLost(deliveries: Set<Delivery>): void {
   let unheard = 0;
-  for (const { scope, message, channel } of deliveries) {
-    if (message instanceof Notice || !notify(scope, new Undelivered(message, channel, 'disposed'))) unheard++;
+  for (const { scope, message, envelope } of deliveries) {
+    if (message instanceof Notice || !notify(scope, new Undelivered(message, envelope.channel, 'disposed'))) unheard++;
   }
   if (unheard) {
     console.error(`The bus was disposed with ${unheard} undelivered event(s): await drain() before disposing it.`);

@@ -8,7 +8,8 @@ import { queuedIn } from './queue.js';
 
 function describePending(scope: Scope): string {
   const pending = workOf(scope).map(
-    ({ name, message, waiting }) => `${name} (${waiting ? 'waiting with' : 'running'} ${classNameOf(message)})`,
+    ({ task: { name, message }, waiting }) =>
+      `${name} (${waiting ? 'waiting with' : 'running'} ${classNameOf(message)})`,
   );
   const queued = queuedIn(scope);
   if (pending.length > 10) pending.splice(10, Infinity, `${pending.length - 10} more`);

@@ -1,4 +1,3 @@
-import { currentCall } from '../delivery/call.js';
 import type { Subscription } from '../messages/results.js';
 import type { Scope } from '../scopes/scope.js';
 import type { Layer } from '../scopes/settings.js';
@@ -10,8 +9,6 @@ export function use(scope: Scope, given: Omit<Layer, 'place'>, place: number, si
   if (!hooks.length || hooks.some((hook) => hook !== 'function')) {
     refuse('use()', given, 'an object with a send or a deliver function');
   }
-  // A publish that is under way must not pass it by.
-  currentCall();
   // A closed scope still sends, through its middleware.
   return attach(scope, signal, 'disposed', () =>
     scope.extend('middleware', { send: given.send?.bind(given), deliver: given.deliver?.bind(given), place }),

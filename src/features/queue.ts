@@ -1,5 +1,6 @@
 import type { Delivery } from '../delivery/call.js';
 import { FanOut } from '../delivery/fan-out.js';
+import { watchForStall } from '../delivery/stall.js';
 import { fullError } from '../messages/errors.js';
 import type { Part, Scope } from '../scopes/scope.js';
 import { addBusy } from '../scopes/work.js';
@@ -33,6 +34,9 @@ class Queue {
   /** Taken from its line: about to start, or being delivered. */
   private current: Ticket | undefined = undefined;
   private started = false;
+  /** The current event's delivery, once that has had to wait for a handler. */
+  private pending: FanOut | undefined = undefined;
+  private stopWatch: (() => void) | undefined = undefined;
   private active = false;
   /** Unset until the slice's first event, so that the time which its sender takes does not count. */
   private sliceStart: number | undefined = undefined;
@@ -67,7 +71,7 @@ class Queue {
       for (let above; at && priority > heap[(above = (at - 1) >> 1)].priority; at = above) heap[at] = heap[above];
       heap[at] = ticket;
     }
-    if (this.active) return;
+    if (this.active) return this.watch();
     this.active = true;
     this.sliceStart = undefined;
     this.scope.root.part(busyQueuesOf).add(this);
@@ -75,11 +79,19 @@ class Queue {
     soon(this.rest);
   }
 
+  /** The events that have not started, in no order. */
+  unstarted(): Ticket[] {
+    const all = this.current && !this.started ? [this.current] : [];
+    for (const first of this.heap)
+      for (let ticket: Ticket | undefined = first; ticket; ticket = ticket.later) all.push(ticket);
+    return all;
+  }
+
   /** Gives up the events that have not started, in the order in which they would have. */
   close(): Delivery[] {
     const left = this.current && !this.started ? [this.current] : [];
     while (this.heap.length) left.push(this.pop());
-    this.current = undefined;
+    this.endCurrent();
     this.size = 0;
     this.stop();
     return left.map(({ delivery }) => (this.count(delivery, -1), delivery));
@@ -91,13 +103,27 @@ class Queue {
     this.started = true;
     this.size--;
     retain(delivery);
-    new FanOut(delivery, undefined, undefined, () => {
+    const fanOut = new FanOut(delivery, undefined, undefined, () => {
       // It may have been closed meanwhile, and then been given held events.
       if (this.current !== current) return;
-      this.current = undefined;
+      this.endCurrent();
       this.rest();
-    }).proceed();
+    });
+    fanOut.proceed();
     this.count(delivery, -1);
+    if (this.current !== current) return;
+    this.pending = fanOut;
+    this.watch();
+  }
+
+  private watch(): void {
+    const { pending } = this;
+    if (pending && this.size) this.stopWatch ??= watchForStall('the queue', () => pending.calls.at(-1));
+  }
+
+  private endCurrent(): void {
+    this.stopWatch?.();
+    this.current = this.pending = this.stopWatch = undefined;
   }
 
   /** An event that was redirected to a scope below is pending there too. */

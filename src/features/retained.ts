@@ -1,15 +1,16 @@
-import { Call, currentCall, Delivery, ORIGIN, type Origin } from '../delivery/call.js';
+import { Call, Delivery, running } from '../delivery/call.js';
 import { startCall, UNAWAITED } from '../delivery/dispatch.js';
+import { Envelope, ORIGIN, type Origin } from '../messages/envelope.js';
 import { ANY_CHANNEL, type Channel } from '../messages/kinds.js';
-import { type MessageType, typeFor } from '../messages/message-type.js';
+import { type MessageType, typeOf } from '../messages/message-type.js';
 import { backlogs } from '../options/replay.js';
 import type { Part, Scope } from '../scopes/scope.js';
 import type { Entry } from '../subscriptions/entry.js';
 import { byOrder } from '../subscriptions/routes.js';
-import { ensure, prototypeOf } from '../util/values.js';
+import { ensure } from '../util/values.js';
 
 /** A retained event and its envelope. It does not refer to the scope that sent it, which may go first. */
-interface Retained extends Pick<Delivery, 'message' | 'verb' | 'id' | 'channel' | 'metadata'> {
+interface Retained extends Pick<Delivery, 'message' | 'verb'>, Pick<Envelope, 'id' | 'channel' | 'metadata'> {
   readonly type: MessageType;
   readonly order: number;
   readonly [ORIGIN]: Origin | undefined;
@@ -39,12 +40,13 @@ function announce({ root }: Scope): void {
 }
 
 export function retain(delivery: Delivery): void {
-  if (!delivery.retain) return;
-  const { scope, message, verb, id, channel, metadata, origin } = delivery;
-  const type = typeFor(prototypeOf(message));
+  const { scope, message, verb, envelope } = delivery;
+  if (!envelope.retain) return;
+  const { id, channel, metadata, origin } = envelope;
+  const type = typeOf(message);
   const retained = { type, message, verb, id, channel, metadata, order: ++orders, [ORIGIN]: origin };
   for (const above of scope.lineage) put(above.part(heardIn), retained);
-  if (delivery.broadcast) put(scope.part(broadcastFrom), retained);
+  if (envelope.broadcast) put(scope.part(broadcastFrom), retained);
   announce(scope);
 }
 
@@ -98,10 +100,10 @@ export function prepareReplay(scope: Scope, entries: readonly Entry[]): () => vo
 
   function flush(): void {
     for (let retained; (retained = backlog.pop());) {
-      const delivery = new Delivery(scope, retained.verb, retained.message, currentCall(), retained);
+      const delivery = new Delivery(scope, retained.verb, retained.message, running.call, new Envelope(retained));
       replays.add(delivery);
       for (const entry of targets.get(retained)!.sort(byOrder)) {
-        if (!entry.ended && !delivery.stopped) startCall(new Call(delivery, entry, UNAWAITED, delivery.parent));
+        if (!entry.ended && !delivery.stopped) startCall(new Call(delivery, entry, UNAWAITED), entry.read());
       }
     }
     for (const entry of entries) backlogs.delete(entry);

@@ -1,10 +1,11 @@
 // Takes a send through its middleware, for callers that do and do not wait.
-import { currentCall, Delivery, type Envelope, ORIGIN } from '../delivery/call.js';
+import { Delivery, running } from '../delivery/call.js';
 import { checkSend } from '../delivery/cascade.js';
 import { isLoopOf, report } from '../delivery/dispatch.js';
 import { Waiter } from '../delivery/waiter.js';
 import { checkOptions, isMetadata, SEND } from '../messages/check-options.js';
-import type { Send, Verb } from '../messages/context.js';
+import type { Verb } from '../messages/context.js';
+import { Envelope, envelopeOf, OPTIONS, ORIGIN, type Subject, type VerbOptions } from '../messages/envelope.js';
 import { HandlerFailed } from '../messages/notices.js';
 import type { AwaitOptions } from '../messages/options.js';
 import type { Scope } from '../scopes/scope.js';
@@ -12,10 +13,6 @@ import { beginWork, finishWork } from '../scopes/work.js';
 import { classNameOf, isThenable } from '../util/values.js';
 
 const MIDDLEWARE = 'send middleware';
-
-/** The key under which what send middleware gets has the sender's options, if there were any. */
-export const OPTIONS = Symbol('options');
-export type Subject = Send & { readonly bus: object; withdrawn?: () => void; [OPTIONS]?: Envelope };
 
 /** Errors that the sender of a `publish` gets, though they come out of middleware. */
 export const refusals = new WeakSet<object>();
@@ -30,7 +27,7 @@ export function senderOf(scope: Scope): Scope {
 
 /** One send on its way through the middleware. The options are its own by now. */
 export class Sending {
-  readonly parent = currentCall();
+  readonly parent = running.call;
   readonly subject: Subject;
   /** What the bus itself threw at the end of the chain. */
   refusal: unknown = refusals;
@@ -39,7 +36,9 @@ export class Sending {
     readonly scope: Scope,
     verb: Verb,
     readonly message: object,
-    options: Envelope | undefined,
+    options: VerbOptions | undefined,
+    /** Takes each delivery that comes out of the middleware. */
+    readonly act: Act,
   ) {
     this.subject = {
       verb,
@@ -54,15 +53,14 @@ export class Sending {
     checkSend(scope, message, this.parent);
   }
 
-  /** Hands each delivery that comes out of the middleware to `act`. */
-  run(act: Act): unknown {
+  run(): unknown {
     const chain = this.scope.settings.send;
-    return chain ? chain(this.subject, leave, this, act) : leave(this, act);
+    return chain ? chain(this.subject, leave, this) : leave(this);
   }
 
   /** Counts it as pending, and gives what ends that. */
   pend(waiter?: Waiter): () => void {
-    const work = { scope: this.scope, message: this.message, waiter, name: MIDDLEWARE };
+    const work = { task: { scope: this.scope, message: this.message, sink: { waiter }, name: MIDDLEWARE } };
     beginWork(work);
     return () => finishWork(work);
   }
@@ -79,9 +77,9 @@ export class Sending {
   }
 
   /** For a caller that gets the bus's refusals, and none of the failures of handlers or middleware. */
-  runUnawaited(act: Act): void {
+  runUnawaited(): void {
     try {
-      const result = this.run(act);
+      const result = this.run();
       if (isThenable(result)) this.watch(result);
     } catch (error) {
       if (error === this.refusal || refusals.has(error as object)) throw error;
@@ -90,14 +88,14 @@ export class Sending {
   }
 }
 
-function leave(sending: Sending, act: Act): unknown {
+function leave(sending: Sending): unknown {
   const { scope, message, parent, subject } = sending;
   const { verb, id, metadata } = subject;
   checkSend(scope, message, parent);
   if ((id !== undefined && typeof id !== 'string') || !isMetadata(metadata))
     checkOptions(MIDDLEWARE, { id, metadata }, SEND);
   try {
-    return act(new Delivery(scope, verb, message, parent, subject[OPTIONS], subject));
+    return sending.act(new Delivery(scope, verb, message, parent, new Envelope(subject[OPTIONS], subject)));
   } catch (error) {
     throw (sending.refusal = error);
   }
@@ -106,24 +104,27 @@ function leave(sending: Sending, act: Act): unknown {
 export type AwaitedAct<O> = (delivery: Delivery, waiter: Waiter, options: O | undefined) => void;
 
 /** A send that gives a promise. `act` settles the waiter that it gets, or throws. */
-export function sendAwaited<O extends Envelope & AwaitOptions>(
+export function sendAwaited<O extends VerbOptions & AwaitOptions>(
   scope: Scope,
   verb: Verb,
   message: object,
   given: O | undefined,
   act: AwaitedAct<O>,
 ): Promise<unknown> {
-  const parent = currentCall();
+  const parent = running.call;
   const waiter = new Waiter();
   const options = given && { ...given };
   try {
     if (options?.signal ?? options?.timeoutMs !== undefined) bound(waiter, verb, message, options!);
     if (waiter.done) return waiter.promise;
     if (scope.settings.send) {
-      sendWrapped(new Sending(scope, verb, message, options), options, act, waiter);
+      sendWrapped(
+        new Sending(scope, verb, message, options, (delivery) => deliverWithin(waiter, delivery, options, act)),
+        waiter,
+      );
     } else {
       checkSend(scope, message, parent);
-      act(new Delivery(scope, verb, message, parent, options), waiter, options);
+      act(new Delivery(scope, verb, message, parent, envelopeOf(options)), waiter, options);
     }
   } catch (error) {
     waiter.reject(error, isLoopOf(parent, error));
@@ -139,24 +140,26 @@ function bound(waiter: Waiter, verb: Verb, message: object, options: AwaitOption
 }
 
 /** The caller's limits cover the middleware too, and each `next` is a delivery of its own within them. */
-function sendWrapped<O>(sending: Sending, options: O | undefined, act: AwaitedAct<O>, outer: Waiter): void {
-  const result = sending.run((delivery) => {
-    const waiter = new Waiter();
-    const earlier = outer.sender;
-    outer.sender = {
-      abort(reason) {
-        earlier?.abort(reason);
-        waiter.abort(reason);
-      },
-    };
-    if (outer.aborted) waiter.abort(outer.aborted.reason);
-    try {
-      if (!waiter.done) act(delivery, waiter, options);
-    } catch (error) {
-      waiter.reject(error);
-    }
-    return waiter.promise;
-  });
+function deliverWithin<O>(outer: Waiter, delivery: Delivery, options: O | undefined, act: AwaitedAct<O>): unknown {
+  const waiter = new Waiter();
+  const earlier = outer.sender;
+  outer.sender = {
+    abort(reason) {
+      earlier?.abort(reason);
+      waiter.abort(reason);
+    },
+  };
+  if (outer.aborted) waiter.abort(outer.aborted.reason);
+  try {
+    if (!waiter.done) act(delivery, waiter, options);
+  } catch (error) {
+    waiter.reject(error);
+  }
+  return waiter.promise;
+}
+
+function sendWrapped(sending: Sending, outer: Waiter): void {
+  const result = sending.run();
   outer.onDone(sending.pend(outer));
   Promise.resolve(result).then(
     (value) => outer.resolve(value === undefined && sending.subject.verb === 'collect' ? [] : value),

@@ -1,4 +1,4 @@
-import { type Delivery, TOP } from '../delivery/call.js';
+import type { Delivery } from '../delivery/call.js';
 import { fullError } from '../messages/errors.js';
 import { type MessageType, typeOf } from '../messages/message-type.js';
 import type { SuspendHandle } from '../messages/results.js';
@@ -34,13 +34,13 @@ export function suspensionsOf(scope: Scope, event: object): readonly Suspension[
 export function hold(delivery: Delivery, by: readonly Suspension[], release: () => void): boolean {
   const { scope, message } = delivery;
   if (by.some(({ drops }) => drops)) {
-    delivery.send?.withdrawn?.();
+    delivery.envelope.subject?.withdrawn?.();
     return true;
   }
   if (!by.length || !suspensionsOf(scope, message).length) return false;
   const { queueLimit } = scope.settings;
   if (by[0].load() >= queueLimit) throw fullError('The suspension', queueLimit, message);
-  delivery.parent = TOP;
+  delivery.parent = undefined;
   const held = { delivery, release: inThisContext(release), by };
   for (const above of scope.lineage) above.part(heldOf).add(held);
   return true;
@@ -67,7 +67,7 @@ export function suspend(scope: Scope, types: MessageType[] | undefined, drop: bo
     suspension.drops ||= discard;
     const waiting = heldIn(scope);
     for (const held of discard ? waiting : []) {
-      if (held.by.includes(suspension) && unhold(held)) held.delivery.send?.withdrawn?.();
+      if (held.by.includes(suspension) && unhold(held)) held.delivery.envelope.subject?.withdrawn?.();
     }
     // Asked anew for each, since a handler may suspend or dispose the bus.
     for (const held of waiting) if (isFree(held) && unhold(held)) held.release();

@@ -2,12 +2,13 @@
 import { withOwnInstance } from '../container/detached.js';
 import type { ListedClass } from '../container/listed-class.js';
 import type { Handler } from '../decorators/declaration.js';
-import { Call, Delivery, type Envelope, TOP } from '../delivery/call.js';
+import { Call, Delivery } from '../delivery/call.js';
 import { reportFailure, startCall } from '../delivery/dispatch.js';
-import { handlerOf } from '../delivery/invoke.js';
+import { invoke } from '../delivery/invoke.js';
 import { Waiter } from '../delivery/waiter.js';
 import type { EventAggregator } from '../event-aggregator.js';
 import type { MessageContext } from '../messages/context.js';
+import { Envelope, type VerbOptions } from '../messages/envelope.js';
 import type { AwaitOptions, SendOptions } from '../messages/options.js';
 import { plainStep } from '../options/index.js';
 import type { Scope } from '../scopes/scope.js';
@@ -51,25 +52,20 @@ function callOne(
   entry: Entry,
   method: Pick<Subscriber, 'owner' | 'target'>,
   message: object,
-  options: Envelope & AwaitOptions,
+  options: VerbOptions & AwaitOptions,
   inner: Inner,
 ): Promise<unknown> {
   const waiter = new Waiter();
-  const call = new Call(
-    new Delivery(sender, 'publishAsync', message, TOP, options),
-    entry,
-    {
-      waiter,
-      settle(_, failed, value) {
-        if (waiter.done) return void (failed && reportFailure(call, value));
-        if (failed) waiter.reject(value);
-        else waiter.resolve(value);
-      },
+  const call = new Call(new Delivery(sender, 'publishAsync', message, undefined, new Envelope(options)), entry, {
+    waiter,
+    settle(_, failed, value) {
+      if (waiter.done) return void (failed && reportFailure(call, value));
+      if (failed) waiter.reject(value);
+      else waiter.resolve(value);
     },
-    TOP,
-  );
+  });
   const wrapped: Handler = (_, context) =>
-    inner(() => handlerOf(method as Subscriber).call(method.owner, message, context), context!);
+    inner(() => invoke({ name: entry.name, delivery: call.delivery, context: context! }, method), context!);
   waiter.sender = call;
   const { signal } = options;
   const abort = (): void => waiter.abort(signal!.reason);
@@ -77,6 +73,6 @@ function callOne(
   signal?.addEventListener('abort', abort);
   waiter.onDone(() => signal?.removeEventListener('abort', abort));
   if (signal?.aborted) abort();
-  else startCall(call, new Subscriber(entry, method.owner, wrapped, {}, plainStep), plainStep);
+  else startCall(call, new Subscriber(entry, method.owner, wrapped, {}, plainStep));
   return waiter.promise;
 }

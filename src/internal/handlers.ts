@@ -1,25 +1,29 @@
 // Subscriptions that an entry point makes or stands in for, and finds again by their tags.
 import { PRIVATE } from '../decorators/declaration.js';
 import { decorator } from '../decorators/decorators.js';
-import type { Call } from '../delivery/call.js';
+import { type Call, Context } from '../delivery/call.js';
 import type { EventAggregator } from '../event-aggregator.js';
-import { OPTIONS, type Subject } from '../features/send.js';
-import type { MessageContext, Send } from '../messages/context.js';
+import { inspect, shownEntries } from '../features/inspect.js';
+import type { MessageContext } from '../messages/context.js';
+import { OPTIONS, type Subject } from '../messages/envelope.js';
 import type { SubscribeOptions } from '../messages/handler-options.js';
 import type { Channel, MessageClass } from '../messages/kinds.js';
-import { typeOf } from '../messages/message-type.js';
+import { OBJECT } from '../messages/message-type.js';
+import type { BusSnapshot } from '../messages/results.js';
 import type { Entry } from '../subscriptions/entry.js';
 import { routeOf } from '../subscriptions/routes.js';
-import { ensure } from '../util/values.js';
+import { ensure, prototypeOf } from '../util/values.js';
 import { scopeOf } from './scopes.js';
 
-/** A subscription that has a tag. */
+/** Stands for one subscription. */
 export interface HandlerRef {
   readonly tag: unknown;
   readonly name: string;
   readonly type: MessageClass;
   readonly channel: Channel | undefined;
   readonly listed: boolean;
+  /** Whether something else takes its turns. */
+  readonly standsIn: boolean;
   readonly active: boolean;
 }
 
@@ -37,12 +41,14 @@ const entries = new WeakMap<HandlerRef, Entry>();
 
 function refOf(entry: Entry): HandlerRef {
   return ensure(refs, entry, () => {
-    const { type, channel } = entry.bucket!;
+    // A subscription that `once` has ended no longer knows its class.
+    const { type = OBJECT, channel } = entry.bucket ?? {};
     const ref = {
       tag: entry.traits.tag,
       name: entry.name,
       type: type.prototype.constructor,
       channel,
+      standsIn: !!entry.traits.standIn,
       get listed(): boolean {
         return !!(entry.traits.listing ?? entry.traits.listed);
       },
@@ -57,6 +63,19 @@ function refOf(entry: Entry): HandlerRef {
 
 export function entryOf(handler: HandlerRef): Entry {
   return entries.get(handler)!;
+}
+
+/** The subscription whose call has this context. */
+export function subscriptionOf(context: MessageContext): HandlerRef {
+  return refOf(Context.callOf(context).entry);
+}
+
+/** The subscriptions that `inspect()` gives, each with its ref. */
+export function listSubscriptions(
+  bus: EventAggregator,
+): (BusSnapshot['subscriptions'][number] & { ref: HandlerRef })[] {
+  const entries = shownEntries(scopeOf(bus));
+  return inspect(scopeOf(bus)).subscriptions.map((row, at) => ({ ...row, ref: refOf(entries[at]) }));
 }
 
 function tagged(all: readonly Entry[]): HandlerRef[] {
@@ -85,6 +104,6 @@ export function taggedHandlers(bus: EventAggregator): HandlerRef[] {
 
 /** Those that a send would reach. */
 export function taggedHandlersFor(send: object): HandlerRef[] {
-  const { bus, message, channel, [OPTIONS]: options } = send as Subject & Send;
-  return tagged(routeOf(scopeOf(bus as EventAggregator), typeOf(message), channel, options?.broadcast).entries);
+  const { bus, message, channel, [OPTIONS]: options } = send as Subject;
+  return tagged(routeOf(scopeOf(bus as EventAggregator), prototypeOf(message), channel, options?.broadcast).entries);
 }

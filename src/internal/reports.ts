@@ -1,5 +1,6 @@
 import { notify as notifyScope, report as reportIn } from '../delivery/dispatch.js';
 import type { EventAggregator } from '../event-aggregator.js';
+import type { MessageContext } from '../messages/context.js';
 import type { Notice } from '../messages/kinds.js';
 import { HandlerFailed } from '../messages/notices.js';
 import { scopeOf } from './scopes.js';
@@ -23,4 +24,12 @@ export function notify(bus: EventAggregator, notice: Notice): boolean {
 /** Sees the notices of a bus and the scopes below it, without being a subscriber. */
 export function watchNotices(bus: EventAggregator, watcher: (notice: Notice) => void): () => void {
   return scopeOf(bus).extend('noticeWatchers', (notice) => watcher(notice));
+}
+
+/** Sees each call that fails on a bus and the scopes below it, before its error goes to a sender or a `HandlerFailed`. */
+export function watchFailures(
+  bus: EventAggregator,
+  watcher: (context: MessageContext, error: unknown) => void,
+): () => void {
+  return scopeOf(bus).extend('failureWatchers', (context, error) => watcher(context, error));
 }

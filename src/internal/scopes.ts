@@ -1,8 +1,9 @@
 // The state of a bus, and the scope behind it, on which an entry point may build a feature of its own.
+import { beforeDisposalOf } from '../container/dispose.js';
 import { type EventAggregator, scopeOf as scopeFor } from '../event-aggregator.js';
 import { type Scope, watchSubscriptions as watchScope } from '../scopes/scope.js';
 
-export { pileUpWatchOf } from '../features/pile-up.js';
+export { attach } from '../features/attach.js';
 export { retainedWatchersOf } from '../features/retained.js';
 export type { Part, Scope } from '../scopes/scope.js';
 export { isOwnedBy } from '../subscriptions/route.js';
@@ -23,4 +24,13 @@ export function isClosing(bus: EventAggregator): boolean {
 /** Calls back after a subscription of this bus or an ancestor has started or ended. */
 export function watchSubscriptions(bus: EventAggregator, watcher: () => void): () => void {
   return watchScope(scopeOf(bus), () => watcher());
+}
+
+/**
+ * Calls `hook` when the container of this bus or of an ancestor starts to be disposed, before any handler goes. The
+ * disposal waits for its promise, for at most `disposeTimeoutMs`.
+ */
+export function beforeDisposal(bus: EventAggregator, hook: () => Promise<unknown> | undefined): () => void {
+  const hooks = scopeOf(bus).part(beforeDisposalOf).add(hook);
+  return () => void hooks.delete(hook);
 }

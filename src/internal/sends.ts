@@ -1,10 +1,15 @@
 // What middleware of this package knows of a send, beyond what that of users does.
-import { Context, type Envelope, ORIGIN, type Origin } from '../delivery/call.js';
+import { Call, Context } from '../delivery/call.js';
+import { FanOut } from '../delivery/fan-out.js';
 import type { EventAggregator, Middleware } from '../event-aggregator.js';
 import { use } from '../features/middleware.js';
-import { OPTIONS, refusals, type Subject } from '../features/send.js';
+import { queuesOf } from '../features/queue.js';
+import { refusals } from '../features/send.js';
+import { heldIn } from '../features/suspend.js';
 import type { MessageContext } from '../messages/context.js';
+import { ON_DROPPED, OPTIONS, ORIGIN, type Origin, type Subject, type VerbOptions } from '../messages/envelope.js';
 import type { Subscription } from '../messages/results.js';
+import { workOf } from '../scopes/work.js';
 import { scopeOf } from './scopes.js';
 
 /** Adds middleware outside or inside all of the users', that of the scopes below included. */
@@ -15,12 +20,33 @@ export function useAt(bus: EventAggregator, place: 'outermost' | 'innermost', mi
 
 /** What send middleware got for the send that this context belongs to. */
 export function sendOf(context: MessageContext): object | undefined {
-  return Context.callOf(context).delivery.send;
+  return Context.callOf(context).delivery.envelope.subject;
+}
+
+/** Stands for a send: it is the same object for all of its handlers. */
+export function deliveryOf(context: MessageContext): object {
+  return Context.callOf(context).delivery;
+}
+
+/** Stands for a handler's call: it is the same object for all of its attempts. */
+export function callOf(context: MessageContext): object {
+  return Context.callOf(context);
+}
+
+/** The sends of this bus and those below that may yet reach a handler: held, queued, in middleware, or at an earlier one. */
+export function unfinishedSends(bus: EventAggregator): { readonly message: object }[] {
+  const scope = scopeOf(bus);
+  const underWay = workOf(scope).flatMap<{ message: object }>(({ task }) => {
+    if (!(task instanceof Call)) return task;
+    return task.sink instanceof FanOut ? task.delivery : [];
+  });
+  const waiting = [...heldIn(scope), ...queuesOf(scope).flatMap((queue) => queue.unstarted())];
+  return [...new Set([...underWay, ...waiting.map(({ delivery }) => delivery)])];
 }
 
 /** Calls back if this call is aborted, without the cost of its context's signal. */
 export function onCallAbort(context: MessageContext, hook: (reason: unknown) => void): void {
-  Context.callOf(context).onAbort((call) => hook(call.more.aborted!.reason));
+  Context.callOf(context).onAbort((call) => hook(call.aborted!.reason));
 }
 
 /** The options of a send, as a send hook may need them. */
@@ -41,6 +67,11 @@ export function onWithdrawn(send: object, hook: () => void): void {
   Object.defineProperty(send, 'withdrawn', { value, configurable: true });
 }
 
+/** In a send hook, before `next`: a handler outside this bus takes the event, so it is not unheard, and meets `required`. */
+export function markHeard(send: object): void {
+  Object.defineProperty(send, 'isHeard', { value: true });
+}
+
 /** Marks an error of a send hook as the bus's own refusal, which `publish` and `enqueue` throw to the sender. */
 export function asRefusal<E extends object>(error: E): E {
   refusals.add(error);
@@ -50,7 +81,17 @@ export function asRefusal<E extends object>(error: E): E {
 /** A copy of the options of any verb, which gives the handlers' contexts these members. */
 export function withOrigin<O>(options: O, origin: Origin): O {
   // V8 builds a literal with a spread and a computed key several times slower, and reads it slower too.
-  const copy = Object.assign({} as Envelope, options);
+  const copy = Object.assign({} as VerbOptions, options);
   copy[ORIGIN] = origin;
+  return copy;
+}
+
+/**
+ * A copy of the options of `publishAsync`. `hook` is called if a handler's subscription ends before its call has run, or
+ * the handler gives up since its owner was disposed.
+ */
+export function whenDropped<O>(options: O, hook: () => void): O {
+  const copy = Object.assign({} as VerbOptions, options);
+  copy[ON_DROPPED] = hook;
   return copy;
 }

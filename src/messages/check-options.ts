@@ -63,14 +63,6 @@ export const BUS: Rules = {
   leakThreshold: count,
 };
 
-/** Whether these send options are valid, and no more than an id and a channel. Several times quicker than the check. */
-export function isPlainEnvelope(options: { id?: unknown; channel?: unknown }): boolean {
-  if (typeof options !== 'object' || !options || Array.isArray(options)) return false;
-  for (const key in options) if (key !== 'id' && key !== 'channel') return false;
-  const { id = '', channel = '' } = options;
-  return isText(id) && isChannel(channel) && channel !== ANY_CHANNEL;
-}
-
 /** An option that is `undefined` counts as left out. */
 export function checkOptions(caller: string, options: unknown, rules: Rules): void {
   if (options === undefined) return;

@@ -1,4 +1,4 @@
-import { COPY, THIS_COPY } from '../util/copies.js';
+import { claim } from '../util/copies.js';
 
 /** A class of messages. It may be abstract, or have a private constructor. */
 // eslint-disable-next-line @typescript-eslint/no-unsafe-function-type -- a construct signature would refuse both
@@ -40,5 +40,4 @@ export type HandlerResult<T> =
 /** The base class of the events that the bus publishes about itself. */
 export abstract class Notice {}
 
-// Not members, which would be part of the types.
-for (const { prototype } of [Command, Survey, Notice]) Object.defineProperty(prototype, COPY, { value: THIS_COPY });
+for (const { prototype } of [Command, Survey, Notice]) claim(prototype);

@@ -7,7 +7,7 @@ export class HandlerFailed extends Notice {
   declare readonly id?: string;
   declare readonly channel?: Channel;
   declare readonly metadata?: Readonly<Record<string, string>>;
-  /** Which attempt of a durable handler this was, from 1. */
+  /** Which attempt failed, from 1: under `retry`, JetStream or the outbox. */
   declare readonly attempt?: number;
 
   constructor(

@@ -1,5 +1,5 @@
-import type { Options } from '../decorators/declaration.js';
-import type { Step } from '../delivery/call.js';
+import { type Options, PRIVATE } from '../decorators/declaration.js';
+import type { Call, Step } from '../delivery/call.js';
 import { invoke } from '../delivery/invoke.js';
 import type { Entry } from '../subscriptions/entry.js';
 import { withDebounce } from './debounce.js';
@@ -50,11 +50,14 @@ const wrappedByMiddleware = withMiddleware(invoke, {}, []);
 /** The step that all handlers without such options share. */
 export const plainStep: Step = (call, subscriber) => {
   const { wrapsCalls, slowMs } = call.scope.settings;
-  if (slowMs !== undefined || call.delivery.handlerTimeoutMs !== undefined) return wrappedByBus(call, subscriber);
+  if (slowMs !== undefined || call.delivery.envelope.handlerTimeoutMs !== undefined)
+    return wrappedByBus(call, subscriber);
   return wrapsCalls ? wrappedByMiddleware(call, subscriber) : invoke(call, subscriber);
 };
 
 export function stepFor(options: Options, entries: readonly Entry[]): Step {
+  const standIn = options[PRIVATE]?.standIn;
+  if (standIn) return standIn as (call: Call) => unknown;
   for (const key in options) {
     if (options[key as keyof Options] !== undefined && !UNWRAPPED.test(key)) return compose(options, entries);
   }

@@ -1,6 +1,7 @@
 import type { Call } from '../delivery/call.js';
 import { abortError } from '../util/platform.js';
 import { keyOf } from './key.js';
+import { successors } from './schedule.js';
 import type { Wrapper } from './wrapper.js';
 
 export const withLatest: Wrapper = (next, options) => {
@@ -10,13 +11,13 @@ export const withLatest: Wrapper = (next, options) => {
     const key = keyOf(call, subscriber, options);
     // A debounced call has handed over to a later one.
     const known = newest.get(key);
-    const earlier = known?.rare?.later ?? known;
+    const earlier = known && (successors.get(known) ?? known);
     newest.set(key, call);
     call.onEnd(() => newest.get(key) === call && newest.delete(key));
     if (earlier) {
       const reason = abortError(`${call.name} got a newer ${String(call.delivery)}.`);
       // A command has no other handler, so its sender need not wait for this one to stop.
-      if (earlier.delivery.verb === 'request') earlier.waiter!.abort(reason);
+      if (earlier.delivery.verb === 'request') earlier.sink.waiter!.abort(reason);
       earlier.abort(reason);
     }
     return next(call, subscriber);

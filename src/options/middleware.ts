@@ -1,45 +1,56 @@
-import { type Call, enter, type Step } from '../delivery/call.js';
+import { type Call, enter } from '../delivery/call.js';
 import { NoHandlerError } from '../messages/errors.js';
 import { Notice } from '../messages/kinds.js';
 import { type Chain, compose } from '../scopes/middleware.js';
 import type { Settings } from '../scopes/settings.js';
 import type { Subscriber } from '../subscriptions/entry.js';
+import { isWanted } from './waiting.js';
 import type { Wrapper } from './wrapper.js';
 
 /** Whether middleware may call the handler now. Throws if it is too late for a call that somebody counts on. */
-export function mayAttempt(call: Call): boolean {
-  if (call.wanted) return true;
-  if (call.rare?.aborted) throw call.rare.aborted.reason;
-  if (call.started) throw new NoHandlerError(`${call.name} is no longer subscribed, so it is not called again.`);
+export function mayAttempt(call: Call, isRepeat: boolean): boolean {
+  if (isWanted(call)) return true;
+  if (call.aborted) throw call.aborted.reason;
+  if (isRepeat) throw new NoHandlerError(`${call.name} is no longer subscribed, so it is not called again.`);
   call.declined = true;
   return false;
 }
 
-function through(chain: NonNullable<Settings['deliver']>, last: Step, call: Call, subscriber: Subscriber): unknown {
+/** One call on its way through middleware, which may call the handler any number of times. */
+interface Passage {
+  readonly call: Call;
+  readonly subscriber: Subscriber;
+  hasStarted: boolean;
+}
+
+type Stage = (passage: Passage) => unknown;
+
+function through(chain: Settings['deliver'], last: Stage, passage: Passage): unknown {
+  if (chain === undefined) return last(passage);
+  const { call, subscriber } = passage;
   const { verb, message } = call.delivery;
   const subject = { verb, message, handler: call.name, context: call.context, owner: subscriber.owner };
-  return (chain as Chain<typeof subject>)(subject, last, call, subscriber);
+  return (chain as Chain<typeof subject>)(subject, last, passage);
 }
 
 /** The `deliver` hooks of the bus's middleware, and inside them those of the `use` option. */
 export const withMiddleware: Wrapper = (next, { use = [] }) => {
   const own = compose(use, 'deliver');
-  const enterNext: Step = (call, subscriber) => enter(call, next, subscriber);
-  const attempt: Step = (call, subscriber) => {
-    const { innerDeliver } = call.scope.settings;
-    if (!mayAttempt(call)) return undefined;
-    return innerDeliver && !isNotice(call)
-      ? through(innerDeliver, enterNext, call, subscriber)
-      : enter(call, next, subscriber);
+  const start: Stage = (passage) => {
+    passage.hasStarted = true;
+    return enter(passage.call, next, passage.subscriber);
   };
-  const inner: Step = own ? (call, subscriber) => through(own, attempt, call, subscriber) : attempt;
-  return (call, subscriber) => {
-    const { deliver } = call.scope.settings;
-    return deliver && !isNotice(call) ? through(deliver, inner, call, subscriber) : inner(call, subscriber);
-  };
+  const attempt: Stage = (passage) =>
+    mayAttempt(passage.call, passage.hasStarted)
+      ? through(hooksFor(passage.call, 'innerDeliver'), start, passage)
+      : undefined;
+  const inner: Stage = own ? (passage) => through(own, attempt, passage) : attempt;
+  return (call, subscriber) => through(hooksFor(call, 'deliver'), inner, { call, subscriber, hasStarted: false });
 };
 
 /** Middleware that fails must not take the report of its failure down with it. */
-function isNotice({ message }: Call): boolean {
-  return message instanceof Notice;
+function hooksFor(call: Call, which: 'deliver' | 'innerDeliver'): Settings['deliver'] {
+  const { deliver, innerDeliver } = call.scope.settings;
+  const chain = which === 'deliver' ? deliver : innerDeliver;
+  return chain && !(call.message instanceof Notice) ? chain : undefined;
 }

@@ -1,9 +1,10 @@
+import { promised } from './waiting.js';
 import type { Wrapper } from './wrapper.js';
 
 export const withOnce: Wrapper = (next, { once }, entries) => {
   if (!once) return next;
   return (call, subscriber) => {
-    call.more.final = true;
+    promised.add(call);
     for (const entry of entries) entry.end();
     return next(call, subscriber);
   };

@@ -3,13 +3,12 @@ import { callback, checkOptions, count, delay } from '../messages/check-options.
 import type { DeliverMiddleware, MessageContext } from '../messages/context.js';
 import { startTimer } from '../util/platform.js';
 import { ignore, isThenable } from '../util/values.js';
-import { waitThen } from './waiting.js';
+import { isWanted, waitThen } from './waiting.js';
 
 /** Gives the handler's next call a new context with this attempt. */
 export function setAttempt(delivery: { context: MessageContext }, attempt: number): void {
   const call = Context.callOf(delivery.context);
-  call.more.attempt = attempt;
-  delivery.context = call.given = new Context(call);
+  delivery.context = call.context = new Context(call, attempt);
 }
 
 /**
@@ -33,7 +32,7 @@ export function retry(
       const call = Context.callOf(delivery.context);
       const run = (attempt: number): unknown => {
         const again = (error: unknown): unknown => {
-          if (attempt >= maxAttempts || !call.wanted || !(options.when?.(error) ?? true)) throw error;
+          if (attempt >= maxAttempts || !isWanted(call) || !(options.when?.(error) ?? true)) throw error;
           // Its sender cannot wait.
           if (delivery.verb === 'requestSync') return run(attempt + 1);
           const waitMs = Math.min(
@@ -46,7 +45,7 @@ export function retry(
             (wake) => (stop = startTimer(waitMs, wake)),
             () => {
               stop();
-              if (!call.wanted) throw error;
+              if (!isWanted(call)) throw error;
               return run(attempt + 1);
             },
           );

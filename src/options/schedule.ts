@@ -1,56 +1,76 @@
-import { Call, running, TOP } from '../delivery/call.js';
+import { Call, running, type Step } from '../delivery/call.js';
 import { reportFailure, startCall, UNAWAITED } from '../delivery/dispatch.js';
 import { beginWork, finishWork } from '../scopes/work.js';
+import type { Subscriber } from '../subscriptions/entry.js';
 import { isThenable } from '../util/values.js';
-import { setWaiting } from './waiting.js';
+import { keys } from './key.js';
+import { promised, setWaiting } from './waiting.js';
 import type { Wrapper } from './wrapper.js';
+
+/** For each call that was put off, the one that takes its place. */
+export const successors = new WeakMap<Call, Call>();
+
+/** Says whether the call was still waiting. */
+function stopWaiting(call: Call): boolean {
+  if (!call.track().waiting) return false;
+  setWaiting(call, false);
+  finishWork(call.track());
+  return true;
+}
 
 // Out here, so that a call which its scheduler has dropped does not keep the owner alive.
 function skip(call: Call): void {
-  if (!call.waiting) return;
-  setWaiting(call, false);
-  finishWork(call);
+  if (!stopWaiting(call)) return;
   call.declined = true;
-  call.more.endHooks?.forEach((hook) => hook(call));
+  call.track().endHooks?.forEach((hook) => hook(call));
+}
+
+/** Puts the next step off, in a call of its own, since the sender's is over when its wrapper returns. */
+export function defer(
+  call: Call,
+  subscriber: Subscriber,
+  next: Step,
+): { later: Call; run(this: void): void; skip(this: void): void } {
+  const later = new Call(call.delivery, call.entry, UNAWAITED);
+  later.parent = call.parent;
+  successors.set(call, later);
+  if (promised.has(call)) promised.add(later);
+  if (keys.has(call)) keys.set(later, keys.get(call)!);
+  // The outcome that counts, as for `evictAfter`, is that of the handler.
+  moveEndHooks(call, later);
+  setWaiting(later, true);
+  beginWork(later.track());
+  later.onAbort(skip);
+
+  const run = (): void => {
+    if (!stopWaiting(later)) return;
+    // Run at once it is still nested in its sender; run later it starts a new chain.
+    if (running.call !== call) later.parent = undefined;
+    startCall(later, subscriber, next);
+  };
+  return { later, run, skip: () => skip(later) };
+}
+
+function moveEndHooks(from: Call, to: Call): void {
+  to.track().endHooks = from.track().endHooks;
+  from.track().endHooks = undefined;
 }
 
 export const withSchedule: Wrapper = (next, options) => {
   if (!options.schedule) return next;
   return (call, subscriber) => {
-    // A call of its own, since the sender's is over when `schedule` returns.
-    const later = new Call(call.delivery, call.entry, UNAWAITED, call.parent);
-    const { final, key, endHooks } = call.more;
-    // The outcome that counts, as for `evictAfter`, is that of the handler.
-    Object.assign(later.more, { final, key, endHooks });
-    Object.assign(call.more, { later, endHooks: undefined });
-    setWaiting(later, true);
-    beginWork(later);
-    later.onAbort(skip);
-
-    const run = (): void => {
-      if (!later.waiting) return;
-      setWaiting(later, false);
-      finishWork(later);
-      // Run at once it is still nested in its sender; run later it starts a new chain.
-      if (running.call !== call) later.nestIn(TOP);
-      startCall(later, subscriber, next);
-    };
+    const { later, run, skip } = defer(call, subscriber, next);
     try {
       const { message, context } = later;
-      const result: unknown = options.schedule!.call(subscriber.owner, {
-        message,
-        context,
-        run,
-        skip: () => skip(later),
-      });
+      const result: unknown = options.schedule!.call(subscriber.owner, { message, context, run, skip });
       if (!isThenable(result)) return;
       result.then(undefined, (error) => {
-        skip(later);
+        skip();
         reportFailure(call, error);
       });
     } catch (error) {
-      if (later.waiting) [call.more.endHooks, later.more.endHooks] = [endHooks, undefined];
-      skip(later);
+      if (later.track().waiting) moveEndHooks(later, call);
+      skip();
       throw error;
     }
   };

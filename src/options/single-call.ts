@@ -3,14 +3,15 @@ import { ensure } from '../util/values.js';
 import type { Wrapper } from './wrapper.js';
 
 /** The handlers that a send has called, by owner. */
-type Called = Delivery & { called?: Map<object, unknown[]> };
+const calledBy = new WeakMap<Delivery, Map<object, unknown[]>>();
 
 /** A method runs once for one message, however many of its decorators match. */
 export const withSingleCall: Wrapper = (next, { stack }) => {
   if (!stack) return next;
   return (call, subscriber) => {
     const { owner, target } = subscriber;
-    const called = ensure(((call.delivery as Called).called ??= new Map<object, unknown[]>()), owner!, () => []);
+    const byOwner = ensure(calledBy, call.delivery, () => new Map());
+    const called = ensure(byOwner, owner!, () => []);
     if ((call.declined = called.includes(target))) return undefined;
     called.push(target);
     return next(call, subscriber);

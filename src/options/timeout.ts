@@ -1,4 +1,5 @@
 import { type Call, Context, type Step } from '../delivery/call.js';
+import { controllerOf } from '../delivery/signals.js';
 import { TimeoutError } from '../messages/errors.js';
 import type { Subscriber } from '../subscriptions/entry.js';
 import { startTimer } from '../util/platform.js';
@@ -9,22 +10,22 @@ import type { Wrapper } from './wrapper.js';
 export const withTimeout: Wrapper =
   (next, { timeoutMs = Infinity }) =>
   (call, subscriber) => {
-    const limitMs = Math.min(timeoutMs, call.delivery.handlerTimeoutMs ?? Infinity);
+    const limitMs = Math.min(timeoutMs, call.delivery.envelope.handlerTimeoutMs ?? Infinity);
     return limitMs === Infinity ? next(call, subscriber) : limit(next, call, subscriber, limitMs);
   };
 
 function limit(next: Step, call: Call, subscriber: Subscriber, limitMs: number): unknown {
   // A context of its own, so that a retry starts with a signal that has not aborted.
-  const outer = call.given;
-  const context = (call.given = new Context(call));
+  const outer = call.context;
+  const context = (call.context = new Context(call, outer.attempt));
   let expire: (error: TimeoutError) => void;
   const stop = startTimer(limitMs, () => {
     const error = new TimeoutError(`${call.name} took longer than ${limitMs} ms on ${String(call.delivery)}.`);
     expire(error);
-    Context.abort(context, error);
+    controllerOf(context, call).abort(error);
   });
   // A call that was merely superseded, or whose owner was disposed, may still hold up its sender or a queue.
-  call.onAbort(() => (call.waiter?.done ?? call.scope.state !== 'open') && stop());
+  call.onAbort(() => (call.sink.waiter?.done ?? call.scope.state !== 'open') && stop());
 
   let attempt: Promise<unknown> | undefined;
   try {
@@ -32,7 +33,7 @@ function limit(next: Step, call: Call, subscriber: Subscriber, limitMs: number):
     if (!isThenable(result)) return result;
     attempt = Promise.resolve(result);
   } finally {
-    call.given = outer;
+    call.context = outer;
     if (!attempt) stop();
   }
   return new Promise((resolve, reject) => {

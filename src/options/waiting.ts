@@ -5,6 +5,14 @@ import { ensure } from '../util/values.js';
 
 const waitingCalls = new WeakMap<Entry, Set<Call>>();
 
+/** The calls that happen though their subscriptions have ended, since `once` ended those for them. */
+export const promised = new WeakSet<Call>();
+
+/** Whether a call that had to wait should still happen. */
+export function isWanted(call: Call): boolean {
+  return !call.aborted && (!call.entry.ended || promised.has(call));
+}
+
 // A function of its own, so that the cleanup cannot see the owner.
 function watch(entry: Entry): Set<Call> {
   const calls = new Set<Call>();
@@ -17,9 +25,9 @@ function watch(entry: Entry): Set<Call> {
 
 /** A call that waits is aborted when its subscription ends, unless `once` has taken it. */
 export function setWaiting(call: Call, waiting: boolean): void {
-  call.more.waiting = waiting;
+  call.track().waiting = waiting;
   const calls = ensure(waitingCalls, call.entry, () => watch(call.entry));
-  if (waiting && !call.more.final) calls.add(call);
+  if (waiting && !promised.has(call)) calls.add(call);
   else calls.delete(call);
 }
 
@@ -35,7 +43,7 @@ export function waitThen(call: Call, start: (wake: () => void) => void, proceed:
   }).then(() => {
     setWaiting(call, false);
     // `inspect` shows how long it has been running.
-    call.since &&= Date.now();
+    call.track().since &&= Date.now();
     return proceed();
   });
 }

@@ -1,8 +1,8 @@
 import type { Verb } from '../messages/context.js';
 import { ignore, isThenable } from '../util/values.js';
 
-/** Calls `last(a, b)` through one hook of each middleware. The two arguments spare each call a closure. */
-export type Chain<S> = <A, B>(subject: S, last: (a: A, b: B) => unknown, a: A, b: B) => unknown;
+/** Calls `last(argument)` through one hook of each middleware. */
+export type Chain<S> = <A>(subject: S, last: (argument: A) => unknown, argument: A) => unknown;
 
 type Hook<S> = (subject: S, next: () => unknown) => unknown;
 
@@ -14,9 +14,9 @@ export function compose<S extends { verb: Verb }>(
   return middleware.reduceRight<Chain<S> | undefined>((inner, each) => {
     const hook = each[name] as Hook<S> | undefined;
     if (!hook) return inner;
-    return (subject, last, a, b) => {
+    return (subject, last, argument) => {
       let given: unknown;
-      const result = hook.call(each, subject, () => (given = inner ? inner(subject, last, a, b) : last(a, b)));
+      const result = hook.call(each, subject, () => (given = inner ? inner(subject, last, argument) : last(argument)));
       // One that calls `next` and forgets to return its result would otherwise lose the reply, or a rejection.
       if (result === undefined || result === given) return given;
       if (!isThenable(result) || (subject.verb !== 'request' && subject.verb !== 'collect')) return result;

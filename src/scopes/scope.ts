@@ -62,7 +62,7 @@ export class Scope extends Registry {
   }
 
   /** Adds to one of its lists of settings, and gives what takes that out again. */
-  extend<K extends 'middleware' | 'suspensions' | 'noticeWatchers' | 'redirects'>(
+  extend<K extends 'middleware' | 'suspensions' | 'noticeWatchers' | 'failureWatchers' | 'redirects'>(
     list: K,
     item: OwnSettings[K][number],
   ): () => void {
@@ -103,8 +103,8 @@ export class Scope extends Registry {
   }
 }
 
-/** What must happen when a scope is closed or disposed, after its subscriptions have ended. */
-export const endHooksOf: Part<Set<(reason: unknown) => void>> = () => new Set();
+/** What must happen when a scope is closed or disposed, after its subscriptions have ended. `reason` makes an error. */
+export const endHooksOf: Part<Set<(reason: () => Error) => void>> = () => new Set();
 
 /** Calls `watcher` after a subscription of this scope or an ancestor has started or ended. Gives what stops that. */
 export function watchSubscriptions({ lineage }: Scope, watcher: () => void): () => void {

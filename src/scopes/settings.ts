@@ -1,4 +1,4 @@
-import type { DeliverMiddleware, Send, Verb } from '../messages/context.js';
+import type { DeliverMiddleware, MessageContext, Send, Verb } from '../messages/context.js';
 import type { Notice } from '../messages/kinds.js';
 import type { MessageType } from '../messages/message-type.js';
 import type { BusOptions } from '../messages/options.js';
@@ -24,6 +24,8 @@ export interface OwnSettings extends BusOptions {
   readonly middleware: readonly Layer[];
   readonly suspensions: readonly Suspension[];
   readonly noticeWatchers: readonly ((notice: Notice) => void)[];
+  /** Told of each call that fails, whoever gets its error. */
+  readonly failureWatchers: readonly ((context: MessageContext, error: unknown) => void)[];
   /** Each may name a scope below, whose send it then is. */
   readonly redirects: readonly ((scope: never) => unknown)[];
 }
@@ -42,7 +44,13 @@ export interface Settings extends OwnSettings {
   readonly wrapsCalls: boolean;
 }
 
-export const NOTHING: OwnSettings = { middleware: [], suspensions: [], noticeWatchers: [], redirects: [] };
+export const NOTHING: OwnSettings = {
+  middleware: [],
+  suspensions: [],
+  noticeWatchers: [],
+  failureWatchers: [],
+  redirects: [],
+};
 
 export function inherit(above: Settings | undefined, own: OwnSettings): Settings {
   const all = { maxDepth: 64, queueLimit: 100_000, disposeTimeoutMs: 5000, ...above, ...own };
@@ -66,6 +74,7 @@ export function inherit(above: Settings | undefined, own: OwnSettings): Settings
     slowMs: all.slowMs,
     leakThreshold: all.leakThreshold,
     noticeWatchers: [...(above?.noticeWatchers ?? []), ...own.noticeWatchers],
+    failureWatchers: [...(above?.failureWatchers ?? []), ...own.failureWatchers],
     middleware,
     suspensions,
     redirects,

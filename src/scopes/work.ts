@@ -1,16 +1,21 @@
 import type { Scope } from './scope.js';
 
-/** Something that `drain` waits for and `inspect` shows. The pending ones of a root form a list, linked in place. */
-export interface Work {
+/** A handler's call, or a send that is in async middleware. */
+export interface Task {
   readonly scope: Scope;
   readonly message: object;
   readonly name: string;
-  /** Set if a sender awaits it. */
-  readonly waiter: { abort(reason: unknown): void } | undefined;
+  /** Has a waiter if a sender awaits it. */
+  readonly sink: { readonly waiter?: { abort(reason: unknown): void } };
+  /** Set once it has settled. It stays in the list until the next handler has started. */
+  readonly ended?: boolean;
+}
+
+/** Something that `drain` waits for and `inspect` shows. The pending ones of a root form a list, linked in place. */
+export interface Work {
+  readonly task: Task;
   /** Set while it is in a mailbox or scheduled, and has not started. */
   waiting?: boolean;
-  /** Set once it has settled. It stays in the list until the next handler has started. */
-  ended?: boolean;
   /** Set while it is pending. */
   since?: number;
   older?: Work;
@@ -18,7 +23,7 @@ export interface Work {
 }
 
 export function beginWork(work: Work): void {
-  const { scope } = work;
+  const { scope } = work.task;
   const { root } = scope;
   work.since = Date.now();
   if ((work.older = root.newestWork as Work | undefined)) work.older.newer = work;
@@ -28,7 +33,8 @@ export function beginWork(work: Work): void {
 
 export function finishWork(work: Work): void {
   if (work.since === undefined) return;
-  const { scope, older, newer } = work;
+  const { task, older, newer } = work;
+  const { scope } = task;
   if (older) older.newer = newer;
   if (newer) newer.older = older;
   else scope.root.newestWork = older;
@@ -46,7 +52,7 @@ export function addBusy(scope: Scope | undefined, change: number): void {
 export function workOf(scope: Scope): Work[] {
   const found = [];
   for (let work = scope.busy ? (scope.root.newestWork as Work | undefined) : undefined; work; work = work.older) {
-    if (!work.ended && scope.covers(work.scope)) found.push(work);
+    if (!work.task.ended && scope.covers(work.task.scope)) found.push(work);
   }
   return found.reverse();
 }

@@ -1,14 +1,13 @@
 import type { Declaration, Handler, Options, Private } from '../decorators/declaration.js';
 import type { Channel } from '../messages/kinds.js';
 import { type MessageType, OBJECT } from '../messages/message-type.js';
+import type { WeakUsage } from './weak-usage.js';
 
 /**
  * The half of a subscription that may refer to its owner. The owner keeps it alive, and the bus reaches it weakly, so a
  * handler or an option that closes over the owner cannot leak it.
  */
 export class Subscriber {
-  /** The handler, once it is known to need no wrapper and no context. `null` if it does need one. */
-  direct: Handler | null | undefined = undefined;
   /** Its place among the subscribers of its owner. */
   index = 0;
 
@@ -41,6 +40,8 @@ export interface Traits extends Private {
   readonly listing?: Listing;
   /** Set for a static method of a listed class, which needs no listing. */
   readonly listed?: boolean;
+  /** Set for the buffer of a stream that nobody reads yet, which is no subscriber. */
+  readonly dormant?: boolean;
 }
 
 /** The subscriptions of one scope to one class on one channel. */
@@ -59,6 +60,7 @@ export class Bucket extends Set<Entry> {
 /** What an entry needs of the registry that it is in. */
 export interface EntryHolder {
   remove(entry: Entry): void;
+  readonly usage: WeakUsage;
   countWeak(change: number): void;
   announce(): void;
 }
@@ -71,6 +73,10 @@ export class Entry {
   strong: Subscriber | undefined = undefined;
   weak: WeakRef<Subscriber> | undefined = undefined;
   order = ++orders;
+  /** Subscribers of `Object` only look on: for them alone, an event is still unheard. */
+  counts: boolean;
+  /** Whether it is weak and has had a message, which is what keeps an owner from the collector. */
+  isBusy = false;
   private cleanups: (() => void)[] | undefined = undefined;
 
   constructor(
@@ -79,10 +85,12 @@ export class Entry {
     public bucket: Bucket | undefined,
     readonly name: string,
     public traits: Traits,
-  ) {}
+  ) {
+    this.counts = bucket?.type !== OBJECT && !traits.dormant;
+  }
 
   get ended(): boolean {
-    return !this.bucket;
+    return this.bucket === undefined;
   }
 
   get subscriber(): Subscriber | undefined {
@@ -94,13 +102,18 @@ export class Entry {
     return !this.ended && (!this.weak || !!this.weak.deref());
   }
 
-  /** Subscribers of `Object` only look on: for them alone, an event is still unheard. */
-  get counts(): boolean {
-    return this.bucket?.type !== OBJECT;
+  /** Its subscriber, for a delivery. */
+  read(): Subscriber | undefined {
+    if (this.weak === undefined) return this.strong;
+    if (!this.isBusy) this.registry.countWeak(1);
+    this.isBusy = true;
+    this.registry.usage.noteTraffic();
+    return this.weak.deref();
   }
 
   hold(subscriber: Subscriber | undefined, weakly = false): void {
-    if (weakly !== !!this.weak) this.registry.countWeak(weakly ? 1 : -1);
+    if (this.isBusy) this.registry.countWeak(-1);
+    this.isBusy = false;
     this.strong = weakly ? undefined : subscriber;
     this.weak = weakly ? new WeakRef(subscriber!) : undefined;
   }

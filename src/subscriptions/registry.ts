@@ -2,11 +2,11 @@ import { type Declaration, PRIVATE } from '../decorators/declaration.js';
 import { DuplicateHandlerError } from '../messages/errors.js';
 import type { Channel } from '../messages/kinds.js';
 import type { MessageType } from '../messages/message-type.js';
-import { finalizers } from '../util/platform.js';
 import { ensure, show } from '../util/values.js';
 import { Bucket, Entry, type EntryHolder, type Listing, type Traits } from './entry.js';
 import { findOwner } from './owners.js';
 import type { Route } from './route.js';
+import { WeakUsage } from './weak-usage.js';
 
 export type Matches = (filed: Pick<Bucket, 'type' | 'channel'>) => boolean;
 
@@ -20,25 +20,8 @@ export interface Lister {
   unlist(type: object, matches: Matches): void;
 }
 
-/** The weak subscriptions of a tree of scopes, and how often deliveries have read their owners. */
-export interface WeakUsage {
-  subscriptions: number;
-  uses: number;
-}
-
 const ORDINARY: Traits = { place: 0, priority: 0, fallback: false };
 let clock = 0;
-
-/** A scope that is collected ends none of its entries, so its share is taken off here. */
-function shareOf(registry: object, usage: WeakUsage): { count: number } {
-  const share = { count: 0 };
-  finalizers.register(registry, subtract.bind(undefined, usage, share));
-  return share;
-}
-
-function subtract(usage: WeakUsage, share: { count: number }): void {
-  usage.subscriptions -= share.count;
-}
 
 /** The subscriptions of one scope. */
 export abstract class Registry implements EntryHolder {
@@ -49,9 +32,8 @@ export abstract class Registry implements EntryHolder {
   buckets: Map<MessageType, Map<Channel | undefined, Bucket>> | undefined = undefined;
   /** Counts changes, so that a cached route is known to be current without a search. */
   version = 0;
-  /** Weak, so that no class is kept by having been sent. The root has a quicker cache too: see routes.ts. */
-  routes: WeakMap<MessageType, Route> | undefined = undefined;
-  recentRoutes: (Route | undefined)[] | undefined = undefined;
+  /** By the prototype of the message. Weak, so that no class is kept by having been sent. */
+  routes: WeakMap<object, Route> | undefined = undefined;
   /** The entries that have a tag. */
   tagged: Set<Entry> | undefined = undefined;
   lister: Lister | undefined = undefined;
@@ -67,7 +49,7 @@ export abstract class Registry implements EntryHolder {
   constructor(readonly parent: Registry | undefined) {
     this.lineage = [this, ...((parent as this | undefined)?.lineage ?? [])];
     this.root = this.lineage.at(-1)!;
-    this.usage = parent?.usage ?? { subscriptions: 0, uses: 0 };
+    this.usage = parent?.usage ?? new WeakUsage();
   }
 
   /** This one and all below it, each before its children. */
@@ -125,7 +107,6 @@ export abstract class Registry implements EntryHolder {
   remove(entry: Entry): void {
     const { subscriber, name } = entry;
     const bucket = entry.bucket!;
-    if (subscriber) subscriber.direct = null;
     if (subscriber?.owner) findOwner(subscriber.owner)?.remove(subscriber);
     entry.hold((entry.bucket = undefined));
     if (entry.traits.listing) entry.traits = { ...entry.traits, listing: undefined };
@@ -144,7 +125,7 @@ export abstract class Registry implements EntryHolder {
     // the live ones bounds the waste, at a constant cost for each removal.
     if (++this.removals > --this.size + 16) {
       this.removals = 0;
-      this.routes = this.recentRoutes = undefined;
+      this.routes = undefined;
     }
   }
 
@@ -154,8 +135,9 @@ export abstract class Registry implements EntryHolder {
   }
 
   countWeak(change: number): void {
-    this.usage.subscriptions += change;
-    (this.weakShare ??= shareOf(this, this.usage)).count += change;
+    this.usage.count += change;
+    this.usage.isWatched = true;
+    (this.weakShare ??= this.usage.shareOf(this)).count += change;
   }
 
   /** Tells the watchers of what has changed. It runs users' code, so it comes after a change is complete. */

@@ -1,7 +1,9 @@
 import type { Channel } from '../messages/kinds.js';
+import type { MessageType } from '../messages/message-type.js';
 import { soon } from '../util/platform.js';
 import type { Entry, Subscriber } from './entry.js';
 import { findOwner } from './owners.js';
+import type { WeakUsage } from './weak-usage.js';
 
 export type Subscribers = readonly (Subscriber | undefined)[];
 
@@ -16,7 +18,7 @@ function unpin(): void {
   derefs = 0;
 }
 
-/** The handlers of one class on one channel, as one scope sees them. It keeps no class, and its list never changes. */
+/** The handlers of one class on one channel, as one scope sees them. Its list never changes. */
 export class Route {
   /** The sum of the scopes' versions when it was last known to be current. */
   stamp = -1;
@@ -25,37 +27,44 @@ export class Route {
   /** On the route without a channel: those with one. */
   channels: Map<Channel, Route> | undefined = undefined;
   pinned: Subscribers | undefined = undefined;
+  private readonly hasWeak: boolean;
   private subscribers: WeakRef<Subscribers> | undefined = undefined;
 
   constructor(
-    readonly typeId: number,
+    readonly type: MessageType,
     /** In calling order, with the fallbacks last. */
     readonly entries: readonly Entry[],
     /** Where the fallbacks start. */
     readonly ordinary: number,
     /** The `changed` of each bucket that it was made from. */
     readonly sources: readonly number[],
-    private readonly usage: { uses: number },
-  ) {}
+    private readonly usage: WeakUsage,
+  ) {
+    this.hasWeak = entries.some(({ weak }) => weak);
+  }
 
   /**
    * The subscribers of its entries, for one `deref` in place of one each. The list is itself held weakly, so it goes in
    * the same collection as a dropped owner would, and is then made again.
    */
-  readWeak(): Subscribers {
-    let list = this.subscribers?.deref();
-    if (!list) this.subscribers = new WeakRef((list = this.entries.map((entry) => entry.subscriber)));
-    this.usage.uses++;
-    if (++derefs >= PIN_AFTER) {
-      if (pinnedRoutes.push(this) === 1) soon(unpin);
-      this.pinned = list;
-    }
-    return list;
+  readWeak(): Subscribers | undefined {
+    return this.hasWeak ? (this.pinned ?? this.deref()) : undefined;
   }
 
   /** Whether it has a subscriber that counts, but for those of this owner. */
   isHeard(except?: object): boolean {
     return this.entries.some((entry) => entry.counts && entry.active && !(except && isOwnedBy(entry, except)));
+  }
+
+  private deref(): Subscribers {
+    let list = this.subscribers?.deref();
+    if (!list) this.subscribers = new WeakRef((list = this.entries.map((entry) => entry.read())));
+    this.usage.noteTraffic();
+    if (++derefs >= PIN_AFTER) {
+      if (pinnedRoutes.push(this) === 1) soon(unpin);
+      this.pinned = list;
+    }
+    return list;
   }
 }
 

@@ -1,20 +1,19 @@
 import { ANY_CHANNEL, type Channel } from '../messages/kinds.js';
-import type { MessageType } from '../messages/message-type.js';
+import { type MessageType, typeFor } from '../messages/message-type.js';
 import type { Bucket, Entry } from './entry.js';
 import { watchNewcomers } from './owners.js';
 import type { Registry } from './registry.js';
 import { Route } from './route.js';
 
-// The root finds its routes by the low bits of the type's id, in a fraction of the time that a WeakMap takes.
-const RECENT = 1023;
+/** The current route for a message with this prototype that is sent on this scope. */
+export function routeOf(sender: Registry, prototype: object | null, channel?: Channel, broadcast?: boolean): Route {
+  const plain = sender.routes?.get(prototype!);
+  const cached = channel === undefined ? plain : plain?.channels?.get(channel);
+  if (cached !== undefined && cached.stamp === stampOf(sender) && !broadcast) return cached;
+  return findRoute(sender, typeFor(prototype), channel, broadcast);
+}
 
-/** The current route for a message that is sent on this scope. */
-export function routeOf(sender: Registry, type: MessageType, channel?: Channel, broadcast?: boolean): Route {
-  const recent = sender.recentRoutes?.[type.id & RECENT];
-  if (recent !== undefined && recent.typeId === type.id && !broadcast) {
-    const route = channel === undefined ? recent : recent.channels?.get(channel);
-    if (route !== undefined && route.stamp === sender.version) return route;
-  }
+function findRoute(sender: Registry, type: MessageType, channel?: Channel, broadcast?: boolean): Route {
   if (!broadcast) return sharedRoute(sender, type, channel);
   sender.host?.lister!.prepare(type);
   return build(sender, type, findBuckets([...sender.lineage, ...sender.family().slice(1)], type, channel));
@@ -24,7 +23,7 @@ export function routeOf(sender: Registry, type: MessageType, channel?: Channel, 
 function sharedRoute(sender: Registry, type: MessageType, channel: Channel | undefined): Route {
   let holder = sender;
   while (!holder.version && holder.parent) holder = holder.parent;
-  const route = holder === sender ? ownRoute(sender, type, channel) : routeOf(holder, type, channel);
+  const route = ownRoute(holder, type, channel);
   return holder !== sender && route.perScope ? ownRoute(sender, type, channel) : route;
 }
 
@@ -36,7 +35,7 @@ function stampOf(registry: Registry | undefined): number {
 
 function ownRoute(sender: Registry, type: MessageType, channel: Channel | undefined): Route {
   const plain = channel === undefined ? undefined : ownRoute(sender, type, undefined);
-  let route = plain ? plain.channels?.get(channel!) : sender.routes?.get(type);
+  let route = plain ? plain.channels?.get(channel!) : sender.routes?.get(type.prototype);
   if (route?.stamp !== stampOf(sender)) {
     watchNewcomers();
     const perScope = plain ? plain.perScope : !!sender.host?.lister!.prepare(type);
@@ -48,12 +47,11 @@ function ownRoute(sender: Registry, type: MessageType, channel: Channel | undefi
     if (route?.sources.length !== buckets.length || route.sources.some((time, at) => time !== buckets[at].changed)) {
       route = build(sender, type, buckets);
       if (plain) (plain.channels ??= new Map()).set(channel!, route);
-      else (sender.routes ??= new WeakMap()).set(type, route);
+      else (sender.routes ??= new WeakMap()).set(type.prototype, route);
     }
     route.stamp = stampOf(sender);
     route.perScope = perScope;
   }
-  if (!plain && !sender.parent) (sender.recentRoutes ??= [])[type.id & RECENT] = route;
   return route;
 }
 
@@ -87,7 +85,7 @@ function build(sender: Registry, type: MessageType, buckets: Bucket[]): Route {
   entries.sort((a, b) => +a.traits.fallback - +b.traits.fallback || compare(a, b));
   const ordinary = entries.filter(({ traits }) => !traits.fallback).length;
   return new Route(
-    type.id,
+    type,
     entries,
     ordinary,
     buckets.map(({ changed }) => changed),

@@ -1,6 +1,8 @@
-/** Marks what this package made or decorated. All copies of it share the key, and each has a value of its own. */
-export const COPY = /* @__PURE__ */ Symbol.for('tsyringe-event-aggregator');
-export const THIS_COPY = /* @__PURE__ */ Symbol();
+/** Which copy of this package made or decorated an object. All copies share the table, and nothing is put on the object. */
+function makers(): WeakMap<object, unknown> {
+  const shared = globalThis as Record<symbol, WeakMap<object, unknown> | undefined>;
+  return (shared[Symbol.for('tsyringe-event-aggregator.makers')] ??= new WeakMap());
+}
 
 export const TWO_COPIES =
   'two copies of tsyringe-event-aggregator are loaded: find them with `npm ls tsyringe-event-aggregator`, and keep one.';
@@ -9,7 +11,15 @@ export function twoCopies(what: string): TypeError {
   return new TypeError(`${what} belongs to another copy, since ${TWO_COPIES}`);
 }
 
-/** Whether a value that was read under {@link COPY} is another copy's. */
-export function isForeign(mark: unknown): boolean {
-  return typeof mark === 'symbol' && mark !== THIS_COPY;
+/** Notes an object as this copy's, unless it is another's. */
+export function claim(object: object): void {
+  if (!makers().has(object)) makers().set(object, makers);
+}
+
+export function isClaimed(object: object): boolean {
+  return makers().get(object) === makers;
+}
+
+export function isForeign(object: object): boolean {
+  return makers().has(object) && !isClaimed(object);
 }

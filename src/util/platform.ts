@@ -1,7 +1,7 @@
 import { ignore } from './values.js';
 
 /** A module of Node, if this is Node. An import would keep browsers' bundlers from building. */
-function nodeModule<T>(name: string): T | undefined {
+export function nodeModule<T>(name: string): T | undefined {
   return globalThis.process?.getBuiltinModule?.(name) as T | undefined;
 }
 

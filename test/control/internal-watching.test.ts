@@ -1,9 +1,10 @@
 import { reactive } from '@vue/reactivity';
 import { EventAggregator, HandlerEvicted, HandlerFailed, Undelivered } from 'tsyringe-event-aggregator';
 import { notify, report, watchNotices } from '../../src/internal/reports.js';
+import { scopeOf } from '../../src/internal/scopes.js';
+import { ignore } from '../../src/internal/values.js';
 import { watchRetained } from '../../src/react/watch-retained.js';
 import { watchSubscriptions } from '../../src/internal/scopes.js';
-import { weakUsage } from '../../src/node/weak-usage.js';
 import { turn } from '../support/async.js';
 import { fail, heard, never, Ping, Pong, setUp, silenceConsole } from '../support/bus.js';
 import { collectUntil, dropped } from '../support/gc.js';
@@ -102,47 +103,40 @@ test('watchRetained is called after each change that its bus can see, until it i
   expect(known).toBe(-1);
 });
 
-describe('weakUsage', () => {
-  test("counts the tree's live weak subscriptions", async () => {
+describe('the count of weak subscriptions that have had a message', () => {
+  const countOf = (bus: EventAggregator) => scopeOf(bus).usage.count;
+
+  test("covers the tree's live ones", async () => {
     const root = new EventAggregator();
     const scope = root.createScope();
     const owner = {};
-    const subscription = root.subscribe(Ping, never, { owner });
-    scope.subscribe(Pong, never, { owner });
-    dropped(() => root.subscribe(Ping, never, { owner: {} }));
-    for (const options of [{}, { owner: {}, keepAlive: true }]) root.subscribe(Ping, never, options);
-    const counts = () => [root, scope].map((bus) => weakUsage(bus).subscriptions);
+    const subscription = root.subscribe(Ping, ignore, { owner });
+    scope.subscribe(Pong, ignore, { owner });
+    dropped(() => root.subscribe(Ping, ignore, { owner: {} }));
+    for (const options of [{}, { owner: {}, keepAlive: true }]) root.subscribe(Ping, ignore, options);
+    const counts = () => [root, scope].map(countOf);
+    expect(counts()).toEqual([0, 0]);
+    scope.publish(new Ping());
+    expect(counts()).toEqual([2, 2]);
+    void scope.publishAsync(new Pong());
     expect(counts()).toEqual([3, 3]);
     await collectUntil(() => counts()[0] === 2);
     subscription.unsubscribe();
     expect(counts()).toEqual([1, 1]);
-    scope.subscribe(Pong, never, { owner, keepAlive: true });
+    scope.subscribe(Pong, ignore, { owner, keepAlive: true });
     expect(counts()).toEqual([0, 0]);
   });
 
   test('forgets those of a scope that was dropped without being disposed', async () => {
     const root = new EventAggregator();
-    root.subscribe(Ping, never, { owner: root });
-    expect(weakUsage(root).subscriptions).toBe(1);
+    root.subscribe(Ping, ignore, { owner: root });
     dropped(() => {
       const scope = root.createScope();
-      return scope.subscribe(Ping, never, { owner: scope });
+      scope.subscribe(Ping, ignore, { owner: scope });
+      scope.publish(new Ping());
+      return scope;
     });
-    expect(weakUsage(root).subscriptions).toBe(2);
-    await collectUntil(() => weakUsage(root).subscriptions === 1);
-  });
-
-  test('rises in each turn in which a delivery reads weak owners, and in no other', async () => {
-    const { bus } = setUp();
-    const pings = heard(bus, Ping, { owner: bus });
-    heard(bus, Pong);
-    const rose: boolean[] = [];
-    for (const Type of [Ping, Pong, Ping, Ping, Pong]) {
-      await turn();
-      const { uses } = weakUsage(bus);
-      bus.publish(new Type());
-      rose.push(weakUsage(bus).uses > uses);
-    }
-    expect([rose, pings.length]).toEqual([[true, false, true, true, false], 3]);
+    expect(countOf(root)).toBe(2);
+    await collectUntil(() => countOf(root) === 1);
   });
 });

@@ -1,4 +1,5 @@
 import { type BusOptions, EventAggregator, LeakSuspected, Subscribe } from 'tsyringe-event-aggregator';
+import { reclaim } from 'tsyringe-event-aggregator/node';
 import { heard, Ping, Pong, warnings } from '../support/bus.js';
 import { collectGarbage } from '../support/gc.js';
 
@@ -8,6 +9,11 @@ class View {
 class Badge {
   @Subscribe(Ping) count() {}
 }
+
+// The warning is for where no collection can be forced.
+const holder = new EventAggregator();
+beforeAll(() => void reclaim(holder, { pauseBudget: 0 }));
+afterAll(() => holder.dispose());
 
 const ROUNDS = 8;
 const times = <T>(length: number, make: () => T) => Array.from({ length }, make);
@@ -32,7 +38,7 @@ test('weak subscribers that pile up over collections get one LeakSuspected, with
   await run(bus, () => [...registered(bus, 100, Badge), ...registered(bus, 500), ...registered(bus, 10, Badge)]);
   expect([leaks.length, leaks[0].type, printed]).toEqual([1, Ping, []]);
   expect(leaks[0].count).toBeGreaterThanOrEqual(1000);
-  for (const part of ['Ping', 'View.refresh', 'reclaim', 'dispose']) expect(leaks[0].stack).toContain(part);
+  for (const part of ['Ping', 'View.refresh', 'signal', 'dispose']) expect(leaks[0].stack).toContain(part);
   expect(leaks[0].stack).not.toContain('Badge');
 });
 

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { BusDisposedError, EventAggregator } from 'tsyringe-event-aggregator';
 import { reclaim } from 'tsyringe-event-aggregator/node';
 import { assertCollected } from 'tsyringe-event-aggregator/testing';
-import { Allowance, Demand } from '../../src/node/pacing.js';
+import { Allowance, Demand } from '../../src/features/pacing.js';
 
 let bus: EventAggregator;
 beforeEach(() => void (bus = new EventAggregator()));
@@ -52,15 +52,35 @@ test('it does not keep a bus alive', () =>
 describe('over an hour', () => {
   const ticks = Array.from({ length: 36_000 }, (_, tick) => (tick + 1) * 100);
 
-  /** The seconds at which a busy bus with this many subscriptions wants a collection. */
-  function wishes(subscriptionsAt: (now: number) => number) {
-    const demand = new Demand({ subscriptions: 0, uses: 0 }, 0);
+  /** The seconds at which a busy bus with this many live subscriptions wants a collection. */
+  function wishes(countAt: (now: number) => number, reclaims = true) {
+    const demand = new Demand(0);
     return ticks.flatMap((now) => {
-      if (!demand.read({ subscriptions: subscriptionsAt(now), uses: now }, now)) return [];
-      demand.collected(now);
+      const usage = { count: countAt(now), collected: 0 };
+      if (!demand.read(usage) && !(reclaims && demand.isOverdue(now))) return [];
+      demand.collected(usage, now);
       return now / 1000;
     });
   }
+
+  test.each<[string, (now: number) => number, number[]]>([
+    ['fewer than 100 subscriptions never pause', (now) => Math.min(99, now / 100), []],
+    ['live owners pause once', () => 3000, [0.1]],
+    ['a count that rises and falls by itself pauses for its first peak alone', (now) => (now % 1000 ? 0 : 500), [1]],
+  ])('by default, %s', (_, countAt, expected) => expect(wishes(countAt, false)).toEqual(expected));
+
+  test('by default, a count that has stopped growing pauses twice more, however many each pause takes', () => {
+    const demand = new Demand(0);
+    const usage = { count: 4000, collected: 0 };
+    const pauses = ticks.filter((now) => {
+      if (!demand.read(usage)) return false;
+      usage.count -= 500;
+      usage.collected += 500;
+      demand.collected(usage, now);
+      return true;
+    });
+    expect(pauses).toHaveLength(2);
+  });
 
   test('subscribers that stay are collected for ever more rarely, down to once in five minutes', () => {
     expect(wishes(() => 10).slice(0, 11)).toEqual([1, 3, 7, 15, 31, 63, 127, 255, 511, 811, 1111]);
