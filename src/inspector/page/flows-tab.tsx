@@ -103,7 +103,7 @@ export function FlowsTab({ flows: { list, status }, filter, onFilter, chosen, on
   return (
     <>
       {toolbar}
-      <Split side={side}>
+      <Split side={side} picked={chosen ? String(chosen.id) : ''} picks={0}>
         {chosen ? (
           <Waterfall key={chosen.id} flow={chosen} status={status} slowMs={slowMs} />
         ) : (
