@@ -1,28 +1,29 @@
 import { InFlight } from '../async/in-flight.js';
-import type { EventAggregator, MessageContext, ScheduledCall } from '../index.js';
+import type { MessageContext, ScheduledCall } from '../index.js';
 import { commits, Crossings } from '../internal/crossings.js';
 import { report } from '../internal/reports.js';
 import { LINK } from '../wire/link-owner.js';
 import type { Packet } from '../wire/transport.js';
+import type { LinkParts } from './link-parts.js';
 
 /** Lets a link's events cross: at once, or when their unit of work has succeeded. */
 export class Departures {
   /** The events that wait for a commit. */
   readonly held = new InFlight();
-  private isClosed = false;
+  private state: 'open' | 'closed' | 'deserted' = 'open';
 
   constructor(
-    private readonly bus: EventAggregator,
+    private readonly link: LinkParts,
     private readonly publish: (packet: Packet) => void | Promise<void>,
   ) {}
 
   /** Settles when the transport has taken the event, unless a unit of work holds it. */
   send(packet: Packet, message: object, context: MessageContext): void | Promise<void> {
     const crossings = Crossings.here();
-    let state = 'offered' as 'offered' | 'held' | 'sent' | 'dropped';
+    let fate = 'offered' as 'offered' | 'held' | 'sent' | 'dropped';
     const decide = (verdict: 'sent' | 'dropped'): void => {
-      const wasHeld = state === 'held';
-      if (state === 'offered' || wasHeld) state = verdict;
+      const wasHeld = fate === 'held';
+      if (fate === 'offered' || wasHeld) fate = verdict;
       if (!wasHeld) return;
       crossings?.held.delete(call);
       if (verdict === 'sent') void this.crossUnawaited(packet, call, crossings);
@@ -33,21 +34,22 @@ export class Departures {
     // Outside a unit, this decides before it returns.
     if (commits.after) commits.after(call);
     else call.run();
-    if (state === 'sent') return this.cross(packet, crossings);
-    if (state === 'dropped') return;
-    state = 'held';
+    if (fate === 'sent') return this.cross(packet, crossings);
+    if (fate === 'dropped') return;
+    fate = 'held';
     this.held.enter();
     crossings?.held.add(call);
   }
 
-  /** An event that is still held fails when its unit succeeds. */
-  close(): void {
-    this.isClosed = true;
+  /** An event that is still held fails when its unit succeeds, unless it was for an untrusted peer that has gone. */
+  close(isPeerGone: boolean): void {
+    this.state = isPeerGone && !this.link.plan.trusted ? 'deserted' : 'closed';
   }
 
   private cross(packet: Packet, crossings: Crossings | undefined): void | Promise<void> {
     const publish = (): void | Promise<void> => {
-      if (!this.isClosed) return this.publish(packet);
+      if (this.state === 'open') return this.publish(packet);
+      if (this.state === 'deserted') return;
       throw new Error(
         `'${packet.name}' was not sent, since its link closed before its unit of work had ended: close the link later.`,
       );
@@ -59,7 +61,7 @@ export class Departures {
     try {
       await this.cross(packet, crossings);
     } catch (error) {
-      report(this.bus, call.message, LINK, error, call.context);
+      report(this.link.bus, call.message, LINK, error, call.context);
     }
   }
 }

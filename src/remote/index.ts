@@ -4,5 +4,8 @@ export { RefusedInput, RemoteError } from '../wire/errors.js';
 export type { Arrival, BridgeOptions, SendEntry } from './plan.js';
 export type { Port } from './port/listen.js';
 export { portTransport } from './port/transport.js';
+export { Reconnected } from './reconnected.js';
+export type { WebSocketLike } from './socket/socket.js';
+export { webSocketTransport } from './socket/transport.js';
 export type { ArrivalDetails, Endpoint, Outcome, Packet, Receiver, Transport } from '../wire/transport.js';
 export { validate } from './validate.js';

@@ -1,11 +1,20 @@
 import type { EventAggregator } from '../index.js';
+import { ensure } from '../internal/values.js';
+import type { Catalog } from '../wire/catalog.js';
 import type { Envelope } from '../wire/envelope.js';
+import type { Packet } from '../wire/transport.js';
 import { SecondCopies } from './second-copies.js';
 
-/** One of a bus's links, as its other links see it. */
-export interface Sibling {
-  /** A new link calls this with the classes that it sends, so that one whose other end is gone can make way. */
+/** A link whose other end is gone. */
+export interface Orphan {
+  /** A new link calls this with the classes that it sends, so that this one can make way. */
   makeWay(types: readonly object[]): void;
+}
+
+/** What the links of one bus have made of one send. */
+export interface SharedSend {
+  id?: string;
+  readonly packings: { readonly catalog: Catalog; readonly format: string; readonly packet: Packet }[];
 }
 
 /** What the links of one bus share. */
@@ -16,11 +25,13 @@ export class LinkedBus {
   private readonly id = Array.from(crypto.getRandomValues(new Uint32Array(3)), (part) =>
     part.toString(36).padStart(7, '0'),
   ).join('');
-  private readonly ids = new WeakMap<object, { id: string; links: object[] }>();
+  private readonly shared = new WeakMap<object, SharedSend>();
   private readonly copies = new SecondCopies();
   private sends = 0;
   private opened = 0;
-  readonly links = new Set<Sibling>();
+  /** How many links are open. */
+  size = 0;
+  readonly orphans = new Set<Orphan>();
 
   static of({ signal }: EventAggregator): LinkedBus {
     const linked = LinkedBus.all.get(signal) ?? new LinkedBus();
@@ -41,13 +52,9 @@ export class LinkedBus {
     return `${this.id}-${(++this.sends).toString(36)}`;
   }
 
-  /** One send gets one id on all links. A link that sees an instance again is seeing another send. */
-  idFor(message: object, link: object): string {
-    if (this.links.size < 2) return this.newId();
-    let sent = this.ids.get(message);
-    if (!sent || sent.links.includes(link)) this.ids.set(message, (sent = { id: this.newId(), links: [] }));
-    sent.links.push(link);
-    return sent.id;
+  /** Gives nothing while there is no other link to share it with. */
+  sharedFor(send: object): SharedSend | undefined {
+    return this.size < 2 ? undefined : ensure(this.shared, send, () => ({ packings: [] }));
   }
 
   /** Whether this bus, or a replica of the service, has had it already. */
@@ -61,6 +68,6 @@ export class LinkedBus {
 
   /** Whether the same send came before by another way: round a ring, or over a second link at either end. */
   isSecondCopy(envelope: Envelope, linkNumber: number): boolean {
-    return this.copies.check(envelope, linkNumber, this.links.size > 1);
+    return this.copies.check(envelope, linkNumber, this.size > 1);
   }
 }

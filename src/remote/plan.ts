@@ -2,17 +2,19 @@ import type { Channel, EventAggregator, MessageClass, MessageContext } from '../
 import {
   callback,
   checkOptions,
+  flag,
   MAX_DELAY_MS,
   refuse,
   type Rule,
   type Rules,
   wholeNumber,
 } from '../internal/checks.js';
-import { Catalog, type Known } from '../wire/catalog.js';
+import type { Catalog, Known } from '../wire/catalog.js';
 import type { Carriage } from '../wire/encode.js';
 import { MAX_BYTES } from '../wire/limits.js';
 import { LinkOwner } from '../wire/link-owner.js';
 import { type Transport, withAttachments } from '../wire/transport.js';
+import { catalogFor } from './catalogs.js';
 
 /** A message that has arrived, and is not yet delivered. */
 export interface Arrival {
@@ -54,6 +56,13 @@ export interface BridgeOptions<Entry extends SendEntry = SendEntry & { readonly 
   requestTimeoutMs?: number;
   /** The size of one message, either way. The default is 16 MiB on a port, the server's limit on NATS, else 1 MiB. */
   maxBytes?: number;
+  /**
+   * Whether the other end may see errors, metadata and every channel's events, and may send and lag as it likes. The
+   * default is false on a WebSocket and on a port of your own, and true on NATS and on the platform's ports.
+   */
+  trusted?: boolean;
+  /** The keys of the metadata that cross, either way. The default is all on a trusted link, and none on another. */
+  metadata?: readonly string[];
 }
 
 /** @internal How one class is sent. */
@@ -62,7 +71,8 @@ export interface Sending extends Pick<SendEntry, 'filter'> {
 }
 
 /** @internal The options of a link, checked. */
-export interface Plan extends Pick<BridgeOptions, 'around'>, Carriage {
+export interface Plan extends Pick<BridgeOptions, 'around' | 'metadata'>, Carriage {
+  readonly trusted: boolean;
   readonly owner: LinkOwner;
   readonly catalog: Catalog;
   readonly send: ReadonlyMap<Known, Sending>;
@@ -79,6 +89,8 @@ const RULES: Rules = {
   requestTimeoutMs: wholeNumber(1, MAX_DELAY_MS),
   // The least leaves room for an error's reply, and the most is half of what a string can hold.
   maxBytes: wholeNumber(512, 256 * 1024 * 1024),
+  trusted: flag,
+  metadata: [(value) => Array.isArray(value) && value.every((key) => typeof key === 'string'), 'an array of keys'],
 };
 const ENTRY_RULES: Rules = {
   type: [() => true, 'a class'],
@@ -90,12 +102,19 @@ const ENTRY_RULES: Rules = {
 export function planOf(transport: Transport, options: BridgeOptions<SendEntry>): Plan {
   if (!options) refuse('bridge()', options, 'options that say what to `send` and `receive`');
   checkOptions('bridge()', options, RULES);
-  const catalog = new Catalog();
-  const send = new Map<Known, Sending>();
-  for (const item of options.send ?? []) {
+  const items = (options.send ?? []).map((item) => {
     const isEntry = typeof item === 'object' && item !== null;
     if (isEntry) checkOptions('An item of `send`', item, ENTRY_RULES);
     const entry: SendEntry = isEntry ? item : { type: item };
+    return { isEntry, entry };
+  });
+  const catalog = catalogFor([
+    ...items.map(({ entry }) => entry.type),
+    ...(options.receive ?? []),
+    ...(options.types ?? []),
+  ]);
+  const send = new Map<Known, Sending>();
+  for (const { isEntry, entry } of items) {
     const known = catalog.add('send', entry.type);
     const sending = { isLocal: entry.local !== false, filter: entry.filter?.bind(entry) };
     if (isEntry && known.isCommand) {
@@ -118,7 +137,10 @@ export function planOf(transport: Transport, options: BridgeOptions<SendEntry>):
     throw new TypeError(
       `${command.type.name} is a command, and this transport carries events only: use a MessagePort or NATS.`,
     );
+  const trusted = options.trusted ?? transport.trusted ?? true;
   return {
+    trusted,
+    metadata: options.metadata?.slice() ?? (trusted ? undefined : []),
     owner: new LinkOwner(),
     catalog,
     send,

@@ -1,3 +1,4 @@
+import { BoundedMap } from '../async/bounded-map.js';
 import type { Envelope } from '../wire/envelope.js';
 
 /** How many events a bus remembers, once it knows that there may be two ways to it. */
@@ -10,7 +11,7 @@ type Sighting = Pick<Envelope, 'source' | 'type' | 'id' | 'via' | 'link'>;
 /** Knows an event that reaches a bus by a second way. */
 export class SecondCopies {
   /** For each send, the way by which it came first. Most buses have one way, and are spared the look-ups. */
-  private ways: Map<string, string> | undefined;
+  private ways: BoundedMap<string, string> | undefined;
   private readonly noted: (Sighting & { readonly linkNumber: number })[] = [];
   private count = 0;
 
@@ -21,14 +22,14 @@ export class SecondCopies {
         this.noted[this.count++ % NOTED] = { source, type, id, linkNumber };
         return false;
       }
-      this.ways = new Map();
+      this.ways = new BoundedMap(REMEMBERED);
       for (const earlier of this.noted.splice(0)) this.remember(this.ways, earlier, earlier.linkNumber);
     }
     return this.remember(this.ways, envelope, linkNumber);
   }
 
   private remember(
-    ways: Map<string, string>,
+    ways: BoundedMap<string, string>,
     { via = [], source, type, id, link }: Sighting,
     linkNumber: number,
   ): boolean {
@@ -38,7 +39,6 @@ export class SecondCopies {
     const way = [...via, source, link, linkNumber].join(' ');
     const first = ways.get(send) ?? way;
     ways.set(send, first);
-    if (ways.size > 2 * REMEMBERED) for (const key of [...ways.keys()].slice(0, REMEMBERED)) ways.delete(key);
     return first !== way;
   }
 }

@@ -56,7 +56,9 @@ class Side {
   }
 
   async open(options: BridgeOptions): Promise<Link> {
-    return (this.link = await bridge(this.bus, this.transport, { requestTimeoutMs: LIMIT_MS, ...options }));
+    // Trusted, so that errors, channels and metadata show whether the transport carries them.
+    const defaults = { requestTimeoutMs: LIMIT_MS, trusted: true };
+    return (this.link = await bridge(this.bus, this.transport, { ...defaults, ...options }));
   }
 }
 

@@ -24,6 +24,8 @@ export interface Envelope extends Encoded {
   readonly loopback?: boolean;
   /** Which link of its source sent it, where that has several. */
   readonly link?: string;
+  /** Which durable handlers its sender's outbox has stored it for. */
+  readonly stored?: string;
 }
 
 export type ReadEnvelope = Envelope & Required<Pick<Envelope, 'metadata'>>;
@@ -33,6 +35,11 @@ export function originOf(envelope: Pick<Envelope, 'source' | 'via'>): { source: 
   const source = envelope.via?.[0] ?? envelope.source;
   const end = source.startsWith('urn:bus:') ? source.indexOf(':', 8) : -1;
   return { source, service: end < 0 ? source : source.slice(8, end) || undefined };
+}
+
+/** A sender may give one id to events of two classes, and no two CloudEvents may share both their source and their id. */
+export function sourceForGivenId(source: string, type: string): string {
+  return `${source}#${type}`;
 }
 
 export function writeEnvelope(envelope: Envelope, maxBytes = MAX_BYTES): string {
@@ -61,6 +68,7 @@ export function writeEnvelope(envelope: Envelope, maxBytes = MAX_BYTES): string 
   if (via?.length) event.busvia = JSON.stringify(via);
   if (loopback) event.busloopback = true;
   if (link) event.buslink = link;
+  if (envelope.stored) event.busstored = envelope.stored;
   event.data = data;
 
   const payload = JSON.stringify(event);
@@ -116,7 +124,7 @@ export function readEnvelope(
   return {
     type,
     id,
-    source,
+    source: source.startsWith('urn:bus:') ? source.split('#', 1)[0] : source,
     time: textIn(event.time),
     subject: textIn(event.subject),
     data: dataOf(event),
@@ -127,6 +135,7 @@ export function readEnvelope(
     via: extension<string[]>('busvia', event.busvia, isVia),
     loopback: event.busloopback === true || event.busloopback === 'true',
     link: textIn(event.buslink),
+    stored: textIn(event.busstored),
   };
 }
 

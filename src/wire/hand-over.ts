@@ -1,6 +1,7 @@
 // What the outbox needs of a link. It stores an event as it leaves the send middleware, before any subscriber runs.
 import type { MessageContext } from '../index.js';
 import type { Private } from '../internal/handlers.js';
+import type { Catalog } from './catalog.js';
 import type { Packet } from './transport.js';
 
 export const HAND_OVER = Symbol('takes events over from a link');
@@ -10,7 +11,7 @@ export type Pack = (event: object, context: MessageContext) => Packet | undefine
 
 /** A transport that takes each class's events from the link's subscription by itself. */
 export interface HandsOver {
-  [HAND_OVER]?(name: string, pack: Pack): Pick<Private, 'tag' | 'standIn'>;
+  [HAND_OVER]?(name: string, pack: Pack, catalog: Catalog): Pick<Private, 'tag' | 'standIn'>;
 }
 
 /** Tags the subscription that keeps the events of a `local: false` entry from local handlers. */

@@ -3,6 +3,9 @@ const MIB = 1024 * 1024;
 /** The size of one message, unless the link or its transport gives another. */
 export const MAX_BYTES = MIB;
 
+/** How long a link that closes waits for each step of sending what it has accepted. */
+export const CLOSING_MS = 5000;
+
 /** How many objects and arrays may enclose a value of `data`. */
 export const MAX_DEPTH = 64;
 

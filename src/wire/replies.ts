@@ -28,7 +28,7 @@ function describeError(error: unknown, maxLength: number): Encoded {
   };
 }
 
-/** What cannot cross becomes the error that says so. */
+/** Throws for a reply that cannot cross. An error that cannot cross whole goes as its name and message. */
 export function writeReply(
   catalog: Catalog,
   name: string,
@@ -42,12 +42,13 @@ export function writeReply(
   });
   if (answer.kind === 'unhandled') return write('unhandled', { data: undefined, notes: [] });
   const { kind, value } = answer;
+  if (kind === 'reply') return write(kind, encodeValue(catalog, value, 'reply', carriage));
   try {
-    const isWhole = kind === 'reply' || (typeof value === 'object' && !!value && !!catalog.of(value));
+    const isWhole = typeof value === 'object' && !!value && !!catalog.of(value);
     return write(kind, isWhole ? encodeValue(catalog, value, 'reply', carriage) : describeError(value, 10_000));
-  } catch (error) {
+  } catch {
     // A character takes at most six bytes, and the envelope needs room too.
-    return write('error', describeError(kind === 'reply' ? error : value, Math.min(10_000, carriage.maxBytes >> 3)));
+    return write(kind, describeError(value, Math.min(10_000, carriage.maxBytes >> 3)));
   }
 }
 

@@ -1,5 +1,4 @@
 import { TimeoutError } from '../index.js';
-import { LightSignal } from './light-signal.js';
 import type { ArrivalDetails } from './transport.js';
 
 /** Why a sender gave up on a command. It crosses as this word. */
@@ -9,35 +8,36 @@ export function givingUpOf(signal: AbortSignal): GivingUp {
   return (signal.reason as Error | undefined)?.name === 'TimeoutError' ? 'timeout' : 'abort';
 }
 
-/** What a transport hands over with a command. The real signal is made only for a receiver that asks for it. */
+/** What a transport hands over with a command. */
 export class CommandDetails implements ArrivalDetails {
-  readonly lightSignal = new LightSignal();
+  readonly controller = new AbortController();
+  readonly signal = this.controller.signal;
 
   constructor(
     readonly attributes: ArrivalDetails['attributes'],
     readonly attachments?: ArrivalDetails['attachments'],
   ) {}
-
-  get signal(): AbortSignal {
-    return this.lightSignal.toReal();
-  }
 }
 
 /** The commands that a transport has handed over, so that their senders can abort them. */
 export class RunningCommands {
-  private readonly signals = new Map<string, LightSignal>();
+  private readonly controllers = new Map<string, AbortController>();
 
   start(ticket: string, details: CommandDetails): CommandDetails {
-    this.signals.set(ticket, details.lightSignal);
+    this.controllers.set(ticket, details.controller);
     return details;
   }
 
+  has(ticket: string): boolean {
+    return this.controllers.has(ticket);
+  }
+
   finish(ticket: string): void {
-    this.signals.delete(ticket);
+    this.controllers.delete(ticket);
   }
 
   giveUp(ticket: string, why: string): void {
-    this.signals
+    this.controllers
       .get(ticket)
       ?.abort(
         why === 'timeout'
@@ -47,6 +47,6 @@ export class RunningCommands {
   }
 
   abortAll(reason: Error): void {
-    for (const signal of this.signals.values()) signal.abort(reason);
+    for (const controller of this.controllers.values()) controller.abort(reason);
   }
 }

@@ -29,7 +29,7 @@ export interface ArrivalDetails {
  *
  * - `handled`: acknowledge it.
  * - `unheard`: nobody could take it yet. Offer it again later, without counting an attempt. With `interrupted`
- *   the bus was closing: it may well have a subscriber, so never skip it.
+ *   a call was dropped, or the bus was closing: it may well have a subscriber, so never skip it.
  * - `failed`: a handler failed, and another attempt may succeed.
  * - `refused`: it can never be handled.
  */
@@ -44,6 +44,9 @@ export interface Receiver {
   readonly commands: readonly string[];
   /** The names of the events that the link sends, for a transport that can check them when it opens. */
   readonly sends?: readonly string[];
+  /** Whether the link trusts the other end, and the size of one message. */
+  readonly trusted?: boolean;
+  readonly maxBytes?: number;
   /** Hands over an event. `name` is the one that it was addressed to, and `payload` its text or UTF-8, unchecked. */
   event(name: string, payload: string | Uint8Array, details?: ArrivalDetails): Promise<Outcome>;
   /** Hands over a command. `respond` gets the payload of the reply. If it throws, it is called again, with that error. */
@@ -54,6 +57,8 @@ export interface Receiver {
   isUnheard?(name: string, payload: string | Uint8Array, details?: ArrivalDetails): boolean;
   /** Says why the other end is gone, which settles the link's `closed`, or with `undefined` that it is back. */
   setGone?(error: Error | undefined): void;
+  /** @internal Says that the transport has connected again, after it lost its connection for this reason. */
+  reconnected?(error: Error): void;
   /** Reports a fault of the transport that no sender awaits. */
   fail(error: unknown): void;
 }
@@ -80,6 +85,10 @@ export interface Transport {
   readonly durable?: boolean;
   /** Whether it cannot carry commands. */
   readonly eventsOnly?: boolean;
+  /** The default of its links' `trusted`. Say false if strangers can reach it. */
+  readonly trusted?: boolean;
+  /** @internal Whether it leaves a packet as it is, and reaches one link alone, so that one packet serves many links. */
+  readonly sharesPackets?: boolean;
   /** The default of its links' `maxBytes`. Without it, that is 1 MiB. */
   readonly maxBytes?: number;
   /** Resolves once what is sent to the receiver's names will reach it. */

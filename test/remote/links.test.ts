@@ -117,6 +117,32 @@ describe('events', () => {
     });
   });
 
+  test('a durable arrival whose call was dropped is to be offered again, and one that ran is not', async () => {
+    const transport = tap({ durable: true });
+    const { bus } = await side(transport, { receive: [Note] }, false);
+    const gate = deferred();
+    const { unsubscribe } = bus.subscribe(Note, () => gate.promise, { concurrency: 1 });
+    const outcomes = [1, 2].map(() => transport.receiver.event('test.note', cloudEvent()));
+    unsubscribe();
+    gate.resolve();
+    expect(await Promise.all(outcomes)).toEqual([{ status: 'handled' }, { status: 'unheard', interrupted: true }]);
+  });
+
+  test('events of two classes with one id differ in their source, but not for their handlers', async () => {
+    @Message('test.other')
+    class Other {}
+    const [out, into] = [tap({ service: 'shop' }), tap()];
+    const [left, right] = [await side(out, { send: [Note, Other] }), await side(into, { receive: [Note, Other] })];
+    right.bus.subscribe([Note, Other], (_, { id, source, service }) => right.log.push({ id, source, service }));
+    for (const event of [new Note(), new Other()]) left.bus.publish(event, { id: 'order-1' });
+    for (const { name, payload } of out.sent) await into.receiver.event(name, payload);
+    expect(new Set(out.sent.map(({ payload }) => JSON.parse(payload).source)).size).toBe(2);
+    expect(right.log).toEqual([
+      right.log[1],
+      { id: 'order-1', source: expect.not.stringContaining('#'), service: 'shop' },
+    ]);
+  });
+
   test('with local: false it is not handled here, on any number of links, until it comes back', async () => {
     const [first, second] = [tap({ service: 'jobs' }), tap()];
     const { bus, values, log, logs } = await side(first, { send: [{ type: Note, local: false }], receive: [Note] });
@@ -440,6 +466,8 @@ describe('opening and closing', () => {
     [{ maxBytes: 1 }, 'a whole number from 512'],
     [{ requestTimeoutMs: 0 }, 'a whole number from 1'],
     [{ around: 1 }, 'a function'],
+    [{ trusted: 'yes' }, '"trusted"'],
+    [{ metadata: 'locale' }, 'an array of keys'],
   ])('the options %p are refused', async (options, text) => {
     await expect(bridge(new EventAggregator(), tap(), options as any)).rejects.toThrow(text);
   });

@@ -1,12 +1,9 @@
 // A `Worker`, or a port that the application listens on too, drops what comes before the link's own listener.
 import { QueueFullError } from '../../index.js';
-import { sizeOf } from '../../wire/bytes.js';
-import type { Frame, Send } from './frames.js';
+import { contentSize, type Frame, type Send } from '../peer/frames.js';
 
 const MAX_FRAMES = 100_000;
 const MAX_KEPT = 64 * 1024 * 1024;
-
-const repeat = (frame: Send): Frame => ({ eventAggregator: 1, kind: 'repeat', frame });
 
 /**
  * What a link sends before the other end has answered. Each is posted at once, since the sender may go on to block its
@@ -15,18 +12,14 @@ const repeat = (frame: Send): Frame => ({ eventAggregator: 1, kind: 'repeat', fr
  */
 export class EarlySends {
   events = 0;
+  size = 0;
   private readonly kept: Send[] = [];
   private count = 0;
-  /** How many of them version 0.1 could read. It ignores a `repeat`, and does not take attachments. */
-  private plain = 0;
-  private size = 0;
 
-  constructor(
-    private readonly from: string,
-    private readonly post: (frame: Frame) => void,
-  ) {}
+  constructor(private readonly from: string) {}
 
-  add(frame: Send): void {
+  /** Gives the frame to post. */
+  add(frame: Send): Send {
     const { kept, from } = this;
     if (frame.kind === 'cancel') {
       // An end that bridges later must not run a command that nobody waits for.
@@ -36,23 +29,17 @@ export class EarlySends {
       throw new QueueFullError(
         `${MAX_FRAMES} messages wait for the other end of the port to answer, so '${frame.name}' was refused: call bridge() there.`,
       );
-    } else this.size += frame.payload.length + sizeOf(frame.attachments);
-
-    const isPlain = this.plain === this.count && (frame.kind === 'cancel' || !frame.attachments);
-    const numbered = { ...frame, from, early: this.count + 1 };
-    this.post(isPlain ? numbered : repeat(numbered));
-    this.count++;
-    if (isPlain) this.plain++;
+    }
+    const numbered = { ...frame, from, early: ++this.count };
     if (frame.kind === 'event') this.events++;
-    if (this.size <= MAX_KEPT || !kept.length) kept.push(numbered);
+    if ((this.size += contentSize(frame)) <= MAX_KEPT || !kept.length) kept.push(numbered);
+    return numbered;
   }
 
-  /** Posts again what may have been missed. Gives how many an end of version 0.1 has surely not got. */
-  flush(): number {
-    const { kept, from, count, plain } = this;
-    kept.forEach((frame, at) => this.post(at < plain ? repeat(frame) : frame));
-    if (count > kept.length) this.post({ eventAggregator: 1, kind: 'sent', from, count });
-    return count - Math.max(plain, kept.length);
+  /** The frames to post once the other end has answered, since it may have missed them. */
+  repeats(): Frame[] {
+    const { kept, from, count } = this;
+    return count > kept.length ? [...kept, { eventAggregator: 1, kind: 'sent', from, count }] : kept;
   }
 }
 

@@ -14,6 +14,9 @@ export interface Emitter extends Port {
   removeEventListener(name: string, listener: Listener): void;
   start?(): void;
   threadId?: number;
+  hasRef?(): boolean;
+  ref(): void;
+  unref(): void;
 }
 
 /** @internal Gives what stops the listening. Node's `Worker` alone is no `EventTarget`. */
@@ -29,9 +32,19 @@ export function listen(port: Emitter, onMessage: Listener, onEnd: (how: string) 
       ];
   for (const [name, listener] of listeners) port[port.addEventListener ? 'addEventListener' : 'on']!(name, listener);
   port.start?.();
-  if (port.threadId === -1) onEnd('The worker exited');
   return () =>
     listeners.forEach(([name, listener]) =>
       port[port.addEventListener ? 'removeEventListener' : 'off'](name, listener),
     );
+}
+
+/** @internal How a port has ended already, if it can tell. No event will say so again. */
+export function endOf(port: Emitter): string | undefined {
+  if (port.threadId === -1) return 'The worker exited';
+  if (port.hasRef?.() !== false) return undefined;
+  // Node's `MessagePort` shows that it is closed only by refusing to be referenced.
+  port.ref();
+  const isOpen = port.hasRef();
+  port.unref();
+  return isOpen ? undefined : 'The port closed';
 }

@@ -1,8 +1,8 @@
 import { show } from '../../internal/checks.js';
 import { chainOf } from '../../internal/values.js';
 import { type Endpoint, type Receiver, type Transport, withAttachments } from '../../wire/transport.js';
-import { PortEndpoint } from './endpoint.js';
-import type { Frame } from './frames.js';
+import { isFrame } from '../peer/frames.js';
+import { PortLine } from './line.js';
 import { type Emitter, listen, type Port } from './listen.js';
 
 const MAX_BYTES = 16 * 1024 * 1024;
@@ -12,7 +12,8 @@ const CLONING = ['MessagePort', 'Worker', 'DedicatedWorkerGlobalScope'];
 
 /**
  * Carries messages between threads, frames or tabs, at most once and in order. One link may use a port at a time, and
- * the application may post its own messages on it too. A `BroadcastChannel` carries events only.
+ * the application may post its own messages on it too. A `BroadcastChannel` carries events only. The other end is
+ * trusted by default only on the platform's own ports.
  */
 export function portTransport(port: Port): Transport {
   const emitter = port as Emitter;
@@ -29,18 +30,20 @@ export function portTransport(port: Port): Transport {
       open: (receiver) => Promise.resolve(openBroadcast(emitter, receiver)),
     };
   }
+  const isPlatforms = classes.some((name) => CLONING.includes(name));
   const opener = (takesAttachments: boolean) => (receiver: Receiver) =>
-    Promise.resolve(new PortEndpoint(emitter, receiver, takesAttachments).asEndpoint());
+    Promise.resolve(
+      new PortLine(emitter, receiver, receiver.trusted ?? isPlatforms, takesAttachments).exchange.asEndpoint(),
+    );
   const open = opener(false);
-  if (classes.some((name) => CLONING.includes(name))) withAttachments.set(open, opener(true));
-  return { eventsOnly: false, maxBytes: MAX_BYTES, open };
+  if (isPlatforms) withAttachments.set(open, opener(true));
+  return { eventsOnly: false, trusted: isPlatforms, maxBytes: isPlatforms ? MAX_BYTES : undefined, open };
 }
 
 /** It has any number of other ends, which come and go unseen. */
 function openBroadcast(port: Emitter, receiver: Receiver): Endpoint {
-  const take = (data: unknown): void => {
-    const frame = data as Frame | undefined;
-    if (frame?.eventAggregator === 1 && frame.kind === 'event') void receiver.event(frame.name, frame.payload);
+  const take = (frame: unknown): void => {
+    if (isFrame(frame) && frame.kind === 'event') void receiver.event(frame.name, frame.payload);
   };
   const stopListening = listen(port, take, () => {});
   return {

@@ -1,0 +1,61 @@
+// What an untrusted peer may do. Each limit is above what a real page needs, and low enough for ten thousand of them.
+const KIB = 1024;
+
+export const GREETING_MS = 10_000;
+export const SILENCE_MS = 60_000;
+export const MAX_IN_HANDLERS = 1000;
+const RATE = 1000;
+const BURST = 5000;
+
+/** What a frame may hold beside its message. */
+export const FRAME_ROOM = 4 * KIB;
+
+/** How much may wait for the peer. */
+export function maxUnsent(maxBytes: number): number {
+  return 4 * Math.max(maxBytes, KIB * KIB);
+}
+
+/** Why a peer is cut off. A browser may close a socket only with a code from 3000, and a reason of 123 bytes. */
+export interface Breach {
+  readonly code: number;
+  readonly reason: string;
+}
+
+export const BREACHES = {
+  mute: { code: 4001, reason: `it did not answer the greeting in ${GREETING_MS / 1000} s` },
+  silent: { code: 4002, reason: `it said nothing for ${SILENCE_MS / 1000} s` },
+  stalled: { code: 4003, reason: 'it left too much unread' },
+  flooding: { code: 4004, reason: `it sent over ${RATE} messages a second` },
+  crowding: { code: 4005, reason: `it had over ${MAX_IN_HANDLERS} messages in their handlers` },
+  garbled: { code: 4007, reason: 'it sent something that is no frame of a link' },
+  oversized: { code: 4009, reason: 'it sent a message over `maxBytes`' },
+} satisfies Record<string, Breach>;
+
+export function cutOffError({ reason }: Breach): Error {
+  return new Error(`The other end was cut off, since ${reason}. If you trust it, bridge it with trusted: true.`);
+}
+
+/** How much more a peer may send just now. */
+export class Allowance {
+  private left = BURST;
+  private since = Date.now();
+
+  constructor(private readonly maxBytes: number) {}
+
+  /** Counts a frame, and says which limit it breaks. A large one counts as several. */
+  charge(size: number): Breach | undefined {
+    const { maxBytes } = this;
+    if (size > maxBytes + FRAME_ROOM) return BREACHES.oversized;
+    const now = Date.now();
+    const earned = (Math.max(0, now - this.since) * RATE) / 1000;
+    this.since = now;
+    this.left = Math.min(BURST, this.left + earned) - Math.max(1, size / Math.max(4 * KIB, maxBytes / 256));
+    return this.left < 0 ? BREACHES.flooding : undefined;
+  }
+}
+
+/** Lets a timer of Node not keep the process alive. A browser's timer is a number. */
+export function inBackground<Timer>(timer: Timer): Timer {
+  (timer as { unref?(): void }).unref?.();
+  return timer;
+}

@@ -1,0 +1,41 @@
+/** A browser's `WebSocket`, one of the `ws` package, or one that reconnects, such as `partysocket`'s. */
+export interface WebSocketLike {
+  readonly readyState: number;
+  readonly bufferedAmount: number;
+  binaryType: string;
+  send(data: string | Uint8Array<ArrayBuffer>): void;
+  close(code?: number, reason?: string): void;
+  addEventListener(type: 'open' | 'message' | 'close' | 'error', listener: (event: object) => void): void;
+  /** A socket that has this method is taken to reconnect by itself. */
+  reconnect?(code?: number, reason?: string): void;
+  /** False once such a socket has given up. */
+  readonly shouldReconnect?: boolean;
+}
+
+/** @internal With what only some sockets have. */
+export interface Socket extends WebSocketLike {
+  readonly url?: string;
+  terminate?(): void;
+  readonly _receiver?: { _maxPayload?: number };
+}
+
+/** @internal */
+export const [CONNECTING, OPEN] = [0, 1];
+
+/** @internal Whether this end chose the other, as a page chooses its server. */
+export function hasDialled(socket: Socket): boolean {
+  return !!socket.reconnect || /^wss?[:+]/.test(socket.url ?? '');
+}
+
+/** @internal */
+export function willReconnect(socket: Socket): boolean {
+  return !!socket.reconnect && socket.shouldReconnect !== false;
+}
+
+/**
+ * @internal `ws` collects a message of up to 100 MiB before it hands it over, and has no public way to lower that for one
+ * socket. With the lower limit it closes the socket as soon as it has read a message's length.
+ */
+export function limitPayload({ _receiver: receiver }: Socket, bytes: number): void {
+  if (typeof receiver?._maxPayload === 'number') receiver._maxPayload = Math.min(receiver._maxPayload || bytes, bytes);
+}

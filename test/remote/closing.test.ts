@@ -1,0 +1,123 @@
+import 'reflect-metadata';
+import { MessageChannel } from 'node:worker_threads';
+import { singleton } from 'tsyringe';
+import { HandlerFailed, Subscribe } from 'tsyringe-event-aggregator';
+import { unitOfWork } from 'tsyringe-event-aggregator/node';
+import { bridge, portTransport, RefusedInput, webSocketTransport } from 'tsyringe-event-aggregator/remote';
+import { deferred, isPending, turn, until } from '../support/async.js';
+import { heard, never, Ping, rootOf } from '../support/bus.js';
+import { afterTest, cloudEvent, link, Note, pair, side, tap } from '../support/remote.js';
+import { socketPair } from '../support/sockets.js';
+
+type Side = Awaited<ReturnType<typeof side>>;
+
+const fakeClock = () => jest.useFakeTimers({ doNotFake: ['setImmediate', 'nextTick', 'queueMicrotask'] });
+afterEach(() => jest.useRealTimers());
+
+test('close sends 100 events that are queued', async () => {
+  const { left, right } = await pair([Note]);
+  left.bus.subscribe(Note, turn);
+  for (let n = 0; n < 100; n++) left.bus.enqueue(new Note(n));
+  await left.link.close();
+  await right.link.closed;
+  expect([right.notes.length, left.failures]).toEqual([100, []]);
+});
+
+describe.each<[string, (side: Side, gate: Promise<void>) => unknown]>([
+  ['at an earlier handler', ({ bus }, gate) => (bus.subscribe(Note, () => gate), bus.publishAsync(new Note()))],
+  ['in middleware', ({ bus }, gate) => (bus.use({ send: (_, next) => gate.then(next) }), bus.publish(new Note()))],
+  ['suspended', ({ bus }, gate) => (void gate.then(bus.suspend().resume), bus.publish(new Note()))],
+  ['held for a commit', ({ bus }, gate) => unitOfWork(() => (bus.publish(new Note()), gate))],
+])('an event that is %s', (_, hold) => {
+  async function closing() {
+    const [transport, gate] = [tap(), deferred()];
+    const near = await side(transport, { send: [Note] });
+    const sent = hold(near, gate.promise);
+    const closed = near.link.close();
+    expect(await isPending(closed)).toBe(true);
+    return { ...near, transport, closed, release: () => (gate.resolve(), sent) };
+  }
+
+  test('crosses before close resolves', async () => {
+    const { transport, closed, release, failures } = await closing();
+    await Promise.all([closed, release()]);
+    expect([transport.sent.length, failures]).toEqual([1, []]);
+  });
+
+  test('is reported if it takes over 5 s', async () => {
+    fakeClock();
+    const { transport, closed, release, failures } = await closing();
+    await jest.advanceTimersByTimeAsync(5010);
+    await closed;
+    await release();
+    await turn();
+    expect([transport.sent, failures]).toMatchObject([[], [{ handler: 'bridge' }]]);
+  });
+});
+
+test('close waits neither for other classes nor for an event that has crossed', async () => {
+  const { bus, link, failures } = await side(tap(), { send: [Note] });
+  bus.subscribe([Ping, Note], never);
+  bus.publishAsync(new Ping()).catch(() => {});
+  bus.publish(new Note());
+  expect([await isPending(link.close()), failures]).toEqual([false, []]);
+});
+
+test('what waits for a socket whose other end never answers is reported', async () => {
+  const [near] = await socketPair();
+  fakeClock();
+  const { bus, link, failures } = await side(webSocketTransport(near), { send: [Note] });
+  bus.publish(new Note());
+  await Promise.all([link.close(), jest.advanceTimersByTimeAsync(5000)]);
+  expect(failures).toMatchObject([{ error: { message: expect.stringContaining('1 events were not sent') } }]);
+});
+
+test("a container's disposal lets an arrival reach all its handlers, and reports those that come later", async () => {
+  const [gate, disposer, log] = [deferred(), deferred(), [] as unknown[]];
+  @singleton()
+  class Reader {
+    @Subscribe(Note)
+    read({ value }: Note) {
+      log.push(value);
+    }
+    dispose() {
+      log.push('disposed');
+      return disposer.promise;
+    }
+  }
+  const { container, bus } = rootOf({ subscribers: [Reader] });
+  const failures = heard(bus, HandlerFailed);
+  bus.subscribe(Note, () => (log.push('first handler'), gate.promise), { priority: 1 });
+  const { port1, port2 } = new MessageChannel();
+  afterTest(() => port1.close());
+  await bridge(bus, portTransport(port1), { receive: [Note] });
+  const sender = await side(portTransport(port2), { send: [Note] });
+  sender.bus.publish(new Note('early'));
+  await until(() => log.length);
+
+  const disposed = container.dispose();
+  sender.bus.publish(new Note('while it waits'));
+  await until(() => failures.length === 1);
+  gate.resolve();
+  await until(() => log.includes('disposed'));
+  sender.bus.publish(new Note('while a disposer runs'));
+  await until(() => failures.length === 2);
+  disposer.resolve();
+  await disposed;
+  expect(log).toEqual(['first handler', 'early', 'disposed']);
+  expect(failures[1].error).toEqual(
+    new Error("'test.note' arrived after its link had stopped receiving, and was dropped."),
+  );
+});
+
+test('an event that a transport hands over during the disposal is reported', async () => {
+  const { container, bus } = rootOf();
+  const [transport, failures] = [tap(), heard(bus, HandlerFailed)];
+  await link(bus, transport, { receive: [Note] });
+  class Late {
+    dispose = () => transport.receiver.event('test.note', cloudEvent());
+  }
+  container.resolve(Late);
+  await container.dispose();
+  expect(failures).toMatchObject([{ message: expect.any(RefusedInput) }]);
+});
