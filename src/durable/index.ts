@@ -1,3 +1,4 @@
+export type { Adapter, AdapterHost, TransactionCall } from './adapters/adapter.js';
 export { Durable } from './decorator.js';
 export type { DurableOptions, EventOf } from './definition.js';
 export { openOutbox } from './open.js';

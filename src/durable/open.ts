@@ -9,7 +9,7 @@ import { OpenOutbox } from './outbox.js';
 import { assemble } from './parts.js';
 import { Shutdown } from './shutdown.js';
 import type { Database } from './stores/contract.js';
-import { connect, type Store } from './stores/store.js';
+import { connect, driverOf, type Store } from './stores/store.js';
 import type { Outbox, OutboxOptions } from './types.js';
 import { checkHandlers } from './worker/supervisor.js';
 
@@ -17,6 +17,7 @@ const RULES = {
   types: [(value) => Array.isArray(value) && value.every(isClass), 'an array of classes'] as Rule,
   consume: flag,
   migrate: flag,
+  requireTransaction: flag,
   pollMs: between(1, 86_400_000),
   leaseMs: between(100, 86_400_000),
 };
@@ -51,17 +52,22 @@ export async function openOutbox<Tx>(
   const { signal } = bus;
   if (served.has(signal)) throw new TypeError('This bus has an outbox already: close that first, or share it.');
   served.add(signal);
+  const driver = driverOf(store);
   let database: Database<Tx> | undefined;
   try {
     database = await connect(store, migrate, Math.max(leaseMs, MIN_STATEMENT_MS));
+    await driver.orm?.open();
     if (signal.aborted) throw new BusDisposedError('openOutbox() got a bus that is disposed.');
   } catch (error) {
     served.delete(signal);
+    driver.orm?.close();
     await database?.close();
     throw error;
   }
-  const given = { bus, store, database, codec, registry };
-  const parts = detached(() => assemble(given, { consume, pollMs, leaseMs }));
+  const given = { bus, store, database, driver, codec, registry };
+  const parts = detached(() =>
+    assemble(given, { consume, pollMs, leaseMs, requireTransaction: !!options?.requireTransaction }),
+  );
   const outbox = new OpenOutbox(parts, new Shutdown(parts, () => served.delete(signal)));
   try {
     await detached(() => parts.supervisor.start());

@@ -23,18 +23,14 @@ export class OpenOutbox<Tx> implements Outbox<Tx> {
     return this.parts.transactions.run(work);
   }
 
-  async within<T>(tx: Executor, work: () => Awaitable<T>): Promise<T> {
+  async within<T>(tx: Executor | Tx, work: () => Awaitable<T>): Promise<T> {
     this.checkOpen('within()');
-    if (typeof tx?.query !== 'function' && tx !== this.current())
-      refuse('within()', tx, "a transaction's connection, with a query(sql, parameters) method");
     if (typeof work !== 'function') refuse('within()', work, 'a function as the work');
     return this.parts.transactions.within(tx, () => work());
   }
 
   current(): Tx | undefined {
-    const transaction = this.parts.transactions.here();
-    // After a failure it throws, so that `current() ?? pool` cannot write what was meant to be rolled back.
-    return transaction?.state === 'committed' ? undefined : transaction?.tx;
+    return this.parts.transactions.current();
   }
 
   subscribe(type: unknown, handler: unknown, options: DurableOptions<never>): Subscription {

@@ -11,6 +11,8 @@ import { Sends } from './sending/sends.js';
 import type { Database } from './stores/contract.js';
 import type { Store } from './stores/store.js';
 import type { Surroundings } from './targets/common.js';
+import type { Driver } from './transactions/driver.js';
+import { driverErrorOf } from './transactions/orm.js';
 import { Transactions } from './transactions/transactions.js';
 import { Writer } from './transactions/writer.js';
 import { Supervisor } from './worker/supervisor.js';
@@ -21,6 +23,7 @@ export interface Given<Tx> {
   readonly bus: EventAggregator;
   readonly store: Store<Tx>;
   readonly database: Database<Tx>;
+  readonly driver: Driver;
   readonly codec: Codec;
   readonly registry: Registry;
 }
@@ -30,6 +33,7 @@ export interface Settings {
   readonly consume: boolean;
   readonly pollMs: number;
   readonly leaseMs: number;
+  readonly requireTransaction: boolean;
 }
 
 /** What an open outbox consists of. */
@@ -45,8 +49,8 @@ export interface Parts<Tx = unknown> extends Given<Tx> {
 }
 
 /** Puts an outbox together. From here on the bus's events are stored, but no handler runs yet. */
-export function assemble<Tx>(given: Given<Tx>, { consume, pollMs, leaseMs }: Settings): Parts<Tx> {
-  const { bus, store, database, codec, registry } = given;
+export function assemble<Tx>(given: Given<Tx>, { consume, pollMs, leaseMs, requireTransaction }: Settings): Parts<Tx> {
+  const { bus, store, database, driver, codec, registry } = given;
   const onError = (error: unknown): void => report(bus, store, 'outbox', error);
   const faults = new Faults(database, onError);
   const worker = consume
@@ -54,11 +58,25 @@ export function assemble<Tx>(given: Given<Tx>, { consume, pollMs, leaseMs }: Set
     : undefined;
   const announcer = new Announcer(database, (queue) => worker?.wake(queue));
   const announce = (queues: ReadonlySet<string>): void => announcer.now(queues);
-  const transactions = new Transactions(database, announcer);
+  const transactions = new Transactions<Tx>(database, driver, announcer, requireTransaction);
   const writer = new Writer(database, faults, announce);
-  const around: Surroundings = { bus, codec, faults, transactions, isConflict: (error) => database.isConflict(error) };
+  const around: Surroundings = {
+    bus,
+    codec,
+    faults,
+    transactions,
+    isConflict: (error) => database.isConflict(driverErrorOf(error)),
+  };
   const supervisor = new Supervisor(around, database, registry, worker, onError);
-  const sends = new Sends({ bus, codec, registry, transactions, writer, refresh: () => supervisor.refresh() });
+  const sends = new Sends({
+    bus,
+    database,
+    codec,
+    registry,
+    transactions,
+    writer,
+    refresh: () => supervisor.refresh(),
+  });
   const delayed = new DelayedEvents(database, codec, transactions, announce);
   const operations = new Operations(database, registry, transactions, announce);
   return { ...given, worker, announcer, transactions, writer, supervisor, sends, delayed, operations };

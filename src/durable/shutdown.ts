@@ -50,6 +50,7 @@ export class Shutdown {
       await Promise.race([Promise.all(work.map((each) => each.idle())), givenUp]);
     this.isClosed = true;
     sends.close();
+    this.parts.driver.orm?.close();
     announcer.close();
     bus.signal.removeEventListener('abort', this.onDisposed);
     this.onClosed();

@@ -19,6 +19,8 @@ export interface OutboxOptions {
   consume?: boolean;
   /** With `false` it only checks the version of the tables. */
   migrate?: boolean;
+  /** With `true`, a durable send outside a transaction is refused. */
+  requireTransaction?: boolean;
   /** How often it looks for rows that it was not told of. The default is 1,000. */
   pollMs?: number;
   /** How long the rows of a process that has died stay its own. The default is 30,000. */
@@ -60,8 +62,8 @@ export interface Outbox<Tx> {
   /** Runs `work` in a transaction, which the events that are sent meanwhile join. A nested call joins the outer one. */
   transaction<T>(work: (tx: Tx) => T | Promise<T>): Promise<T>;
   /** Runs `work`, then stores its events through a PostgreSQL transaction that the caller began and will commit. */
-  within<T>(tx: Executor, work: () => T | Promise<T>): Promise<T>;
-  /** The connection of the transaction that this async context is in. */
+  within<T>(tx: Executor | Tx, work: () => T | Promise<T>): Promise<T>;
+  /** The transaction that this async context is in. It throws inside a `within` that got no `Tx`. */
   current(): Tx | undefined;
   /** Makes a function a durable handler, as `@Durable` does a method. */
   subscribe<C extends MessageClass | readonly MessageClass[]>(

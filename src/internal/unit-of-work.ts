@@ -8,14 +8,26 @@ interface HeldCall {
   readonly order: number;
 }
 
-class Unit {
+/** Holds calls until it ends. A transaction, and each of its savepoints, has one of its own. */
+export class Unit {
   state: 'open' | 'committed' | 'failed' = 'open';
   private held: HeldCall[] = [];
+  /** Those that are open inside it. */
+  private inner: Set<Unit> | undefined;
   // The sender's own context would give a handler the ended transaction of any library that keeps one there. It is taken
   // without the unit, or a loop that starts each turn from the last would keep them all.
   private callerContext = units.run(undefined, () => new AsyncResource('unitOfWork'));
 
-  constructor(public outer: Unit | undefined) {}
+  constructor(
+    public outer: Unit | undefined,
+    readonly isTransaction = false,
+  ) {
+    if (outer) (outer.inner ??= new Set()).add(this);
+  }
+
+  run<T>(work: () => T): T {
+    return units.run(this, work);
+  }
 
   accept(held: HeldCall): void {
     if (this.state === 'open') this.held.push(held);
@@ -24,8 +36,18 @@ class Unit {
     else this.callerContext.runInAsyncScope(() => held.call.run());
   }
 
+  /** Skips the calls that were held since that {@link tick}, here and in the units that are open inside. */
+  takeBack(since: number): void {
+    const { held } = this;
+    this.held = held.filter(({ order }) => order < since);
+    for (const { call, order } of held) if (order >= since) call.skip();
+    for (const unit of this.inner ?? []) unit.takeBack(since);
+  }
+
   end(state: 'committed' | 'failed'): void {
     this.state = state;
+    this.outer?.inner?.delete(this);
+    this.inner = undefined;
     // An outer unit that has ended first is let go, and its outcome becomes this one's.
     for (let outer; (outer = this.outer) && outer.state !== 'open'; this.outer = outer.outer) {
       if (outer.state === 'failed') this.state = 'failed';
@@ -39,7 +61,10 @@ class Unit {
 }
 
 const units = new AsyncLocalStorage<Unit | undefined>();
-let scheduled = 0;
+let ticks = 0;
+
+/** A number that is greater at each call. It puts held calls, a transaction's events and its savepoints in one order. */
+export const tick = (): number => ++ticks;
 
 // A class outlives the unit that first needed it: in a failed one, whatever its timers sent would be skipped for ever.
 wrapBuilds((build) => units.run(undefined, build));
@@ -48,10 +73,17 @@ wrapBuilds((build) => units.run(undefined, build));
 commits.after = afterCommit;
 
 /** A timer keeps the context of a unit that has ended. Work that it starts is no part of that unit. */
-function openUnit(): Unit | undefined {
+export function openUnit(): Unit | undefined {
   let unit = units.getStore();
   while (unit && unit.state !== 'open') unit = unit.outer;
   return unit;
+}
+
+/** Whether this async context is in a `unitOfWork` of the user's that has failed, or may yet. */
+export function isInPlainUnit(): boolean {
+  let unit = units.getStore();
+  while (unit?.state === 'committed') unit = unit.outer;
+  return !!unit && !unit.isTransaction;
 }
 
 /**
@@ -69,7 +101,7 @@ export async function unitOfWork<T>(work: () => T | Promise<T>): Promise<T> {
   const unit = new Unit(openUnit());
   let result: T;
   try {
-    result = await units.run(unit, work);
+    result = await unit.run(work);
   } catch (error) {
     unit.end('failed');
     throw error;
@@ -90,6 +122,6 @@ export function afterCommit(call: ScheduledCall): void {
     throw new TypeError('afterCommit is an option of a subscriber, and the bus calls it: { schedule: afterCommit }.');
   }
   const unit = units.getStore();
-  if (unit) unit.accept({ call, order: scheduled++ });
+  if (unit) unit.accept({ call, order: tick() });
   else call.run();
 }

@@ -53,6 +53,7 @@ describeWithPostgres('PostgreSQL', (newDatabase, server) => {
     const { bus, outbox, connection, listen } = await replica(await newDatabase(), { pool: { max: 1 } });
     const calls = listen(byKey);
     const client = await connection.connect();
+    await client.query('begin');
     await outbox.within(client, async () => {
       bus.publish(new Placed(0));
       await outbox.within(client, () => bus.publish(new Placed(1)));
@@ -60,6 +61,7 @@ describeWithPostgres('PostgreSQL', (newDatabase, server) => {
       // The client is the pool's only one.
       await outbox.status();
     });
+    await client.query('commit');
     client.release();
     await outbox.drain();
     expect(calls).toEqual(range(3));
@@ -71,7 +73,9 @@ describeWithPostgres('PostgreSQL', (newDatabase, server) => {
     await expect(outbox.within(connection, () => {})).rejects.toThrow(/got a pg\.Pool/);
     const client = await connection.connect();
     const timer = deferred();
+    await client.query('begin');
     await outbox.within(client, () => void timer.promise.then(() => bus.publish(new Placed())));
+    await client.query('commit');
     client.release();
     timer.resolve();
     await eventually(() => errors().length);

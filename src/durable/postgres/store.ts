@@ -1,11 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { checkOptions, refuse } from '../../internal/checks.js';
 import { ignore } from '../../internal/values.js';
+import type { Adapter } from '../adapters/adapter.js';
+import { isAdapter } from '../adapters/wrap.js';
 import {
   atomically,
   type Awaitable,
   type Database,
-  type Executor,
   type Lease,
   type OpenTransaction,
   type Purpose,
@@ -14,7 +15,8 @@ import {
 } from '../stores/contract.js';
 import { createStore, type Store } from '../stores/store.js';
 import { digestOf } from '../stores/text.js';
-import { beginOn, joinOn } from '../transactions/postgres.js';
+import { postgresDriver } from '../transactions/postgres-driver.js';
+import { beginOn } from '../transactions/postgres.js';
 import { checkOut } from './connection.js';
 import { type Client, isPool, type Pool, type Result } from './driver.js';
 import { Listener } from './listener.js';
@@ -43,13 +45,27 @@ const isSchema = (name: unknown): boolean =>
   typeof name === 'string' && /^[^\0\p{Cs}]+$/u.test(name) && Buffer.byteLength(name) <= 63;
 
 /** Keeps an outbox in PostgreSQL 13 or later. The pool stays the caller's: end it after the outbox is closed. */
-export function postgresStore<C>(pool: PostgresPool<C>, options?: PostgresOptions): Store<C> {
+export function postgresStore<C>(pool: PostgresPool<C>, options?: PostgresOptions & { adapter?: undefined }): Store<C>;
+/** With an adapter, the transactions are those of its ORM. The outbox's own statements still use the pool. */
+export function postgresStore<Tx>(
+  pool: PostgresPool<unknown>,
+  options: PostgresOptions & { adapter: Adapter<Tx> },
+): Store<Tx>;
+export function postgresStore(
+  pool: unknown,
+  options?: PostgresOptions & { adapter?: Adapter<unknown> },
+): Store<unknown> {
   if (!isPool(pool)) refuse('postgresStore()', pool, 'a pg.Pool');
-  checkOptions('postgresStore()', options, { schema: [isSchema, 'a name of 1 to 63 bytes'] });
+  checkOptions('postgresStore()', options, {
+    schema: [isSchema, 'a name of 1 to 63 bytes'],
+    adapter: [isAdapter, 'an Adapter, such as prismaAdapter(prisma) gives'],
+  });
+  const { schema = 'outbox', adapter } = options ?? {};
   return createStore<unknown>(
     'postgres',
-    (timeoutMs) => new Postgres(pool, options?.schema ?? 'outbox', timeoutMs),
-  ) as Store<C>;
+    (timeoutMs) => new Postgres(pool, schema, timeoutMs),
+    () => postgresDriver(pool, quote(schema), adapter),
+  );
 }
 
 class Postgres implements Database<unknown> {
@@ -124,10 +140,6 @@ class Postgres implements Database<unknown> {
   async begin(purpose?: Purpose): Promise<OpenTransaction<Client>> {
     const connection = await checkOut(this.pool, this.timeoutMs);
     return beginOn(connection, this.on(connection.client), purpose);
-  }
-
-  join(executor: Executor): Queries {
-    return joinOn(executor, this.pool, this.schema);
   }
 
   isTransient(error: unknown): boolean {

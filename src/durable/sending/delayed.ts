@@ -7,7 +7,7 @@ import { declarationOf } from '../../internal/messages.js';
 import { isObject } from '../../internal/values.js';
 import type { Codec } from '../codec.js';
 import { checkEventClass, MAX_MS } from '../definition.js';
-import type { Awaitable, Database, DelayedRow } from '../stores/contract.js';
+import type { Awaitable, Database, DelayedRow, Queries } from '../stores/contract.js';
 import { escaped, indexable } from '../stores/text.js';
 import { LATER } from '../targets/later.js';
 import type { Transaction } from '../transactions/transaction.js';
@@ -47,10 +47,11 @@ export class DelayedEvents {
       await transaction.schedule(Promise.resolve(checked).then(() => row));
       return id;
     }
+    this.checkAlone('publishLater()', transaction);
     await this.alone(row.slot, async () => {
       await transaction?.outlived('publishLater()');
       await checked;
-      await this.database.run((queries) => queries.schedule(row));
+      await this.run((queries) => queries.schedule(row));
     });
     this.onStored(new Set([LATER]));
     return id;
@@ -67,9 +68,10 @@ export class DelayedEvents {
       return slotOf(declaration.name, id);
     });
     if (transaction?.state === 'open') return transaction.cancel(slot);
+    this.checkAlone('cancel()', transaction);
     return this.alone(slot, async () => {
       await transaction?.outlived('cancel()');
-      return this.database.run((queries) => queries.cancel(slot));
+      return this.run((queries) => queries.cancel(slot));
     });
   }
 
@@ -92,6 +94,20 @@ export class DelayedEvents {
     const when = { slot: slotOf(type, id), delayMs: options.delayMs ?? null, at: options.at?.getTime() ?? null };
     const row = { queue: LATER, type, id: escaped(id), key: null, digest: null, service: null, payload, ...when };
     return { row, checked, id };
+  }
+
+  private checkAlone(what: string, ended: Transaction<unknown> | undefined): void {
+    const refusal = this.transactions.refusal(what, ended);
+    if (refusal) throw refusal;
+  }
+
+  private async run<T>(statement: (queries: Queries) => Awaitable<T>): Promise<T> {
+    try {
+      return await this.database.run(statement);
+    } catch (error) {
+      if (this.database.isTransient(error)) Sender.here()?.excuse(error);
+      throw error;
+    }
   }
 
   private alone<T>(slot: string, work: () => Awaitable<T>): Promise<T> {

@@ -1,11 +1,13 @@
 import { InFlight } from '../../async/in-flight.js';
-import { type EventAggregator, type Failure, PublishError, type Subscription } from '../../index.js';
+import { type EventAggregator, type Failure, PublishError, QueueFullError, type Subscription } from '../../index.js';
 import { type HandlerRef, taggedHandlersFor } from '../../internal/handlers.js';
 import { report } from '../../internal/reports.js';
-import { onWithdrawn, optionsOf, useAt } from '../../internal/sends.js';
+import { asRefusal, onWithdrawn, optionsOf, useAt } from '../../internal/sends.js';
+import { storageWatcherOf, type StorageWatcher } from '../../internal/storage.js';
 import { classNameOf, isThenable, textOf } from '../../internal/values.js';
 import type { Codec } from '../codec.js';
 import { definitionOf, type Registry } from '../handlers/registry.js';
+import type { Database } from '../stores/contract.js';
 import { takenSends } from '../subscription.js';
 import type { Staged } from '../transactions/staged.js';
 import type { Place, Transaction } from '../transactions/transaction.js';
@@ -18,7 +20,7 @@ import { type Send, stage, type Staging } from './stage.js';
 interface Call {
   readonly transaction: Transaction<unknown> | undefined;
   readonly sender: Sender | undefined;
-  readonly place: Place;
+  readonly place?: Place;
   /** Set while somebody waits for it to come out of the middleware. */
   onLeave?: () => void;
 }
@@ -32,6 +34,7 @@ function leave(call: Call | undefined): void {
 
 export interface Parts {
   readonly bus: EventAggregator;
+  readonly database: Pick<Database<unknown>, 'isTransient'>;
   readonly codec: Codec;
   readonly registry: Registry;
   readonly transactions: Transactions<unknown>;
@@ -66,7 +69,7 @@ export class Sends {
   /** Fixes the send's transaction and its place in it, whatever middleware does to time and context. */
   private enter(send: Send, next: () => unknown): unknown {
     const [transaction, sender] = [this.parts.transactions.here(), Sender.here()];
-    if (transaction?.state !== 'open') return this.enterAlone(send, next, { transaction, sender, place: {} });
+    if (transaction?.state !== 'open') return this.enterAlone(send, next, { transaction, sender });
     const place = transaction.reserve();
     const onLeave = (): void => {
       transaction.vacate(place);
@@ -129,6 +132,17 @@ export class Sends {
 
     const staging = stage(this.parts, send, refs);
     const { staged } = staging;
+    const tell = staged.rows.length ? storageWatcherOf(send) : undefined;
+    const refusal =
+      transaction?.state !== 'open' &&
+      staged.rows.length > 0 &&
+      transactions.refusal(classNameOf(send.message), transaction, send.source !== undefined);
+    if (refusal) {
+      leave(call);
+      tell?.('withdrawn');
+      throw asRefusal(refusal);
+    }
+    tell?.('staged');
     this.stagings.set(send, staged);
     onWithdrawn(send, () => (staged.withdrawn = true));
     const guarded = (): unknown => {
@@ -141,8 +155,11 @@ export class Sends {
       }
     };
     try {
-      if (transaction?.state !== 'open') return this.storeAlone(send, staging, transaction, call?.sender, guarded);
-      const failures = this.join(transaction, call?.transaction === transaction ? call.place : {}, staging);
+      if (transaction?.state !== 'open')
+        return this.storeAlone(send, staging, transaction, call?.sender, guarded, tell);
+      const place = (call?.transaction === transaction && call.onLeave && call.place) || transaction.reserve();
+      place.tell = tell;
+      const failures = this.join(transaction, place, staging);
       leave(call);
       const result = guarded();
       // Other verbs leave the failure to the transaction, which rejects with it.
@@ -153,7 +170,7 @@ export class Sends {
   }
 
   private join(transaction: Transaction<unknown>, place: Place, staging: Staging): readonly Failure[] {
-    for (const { error } of staging.failures) transaction.fail(error);
+    for (const { error } of staging.failures) transaction.fail(error, place);
     try {
       transaction.fill(place, staging.staged);
       return staging.failures;
@@ -168,21 +185,39 @@ export class Sends {
     ended: Transaction<unknown> | undefined,
     sender: Sender | undefined,
     deliver: () => unknown,
+    tell: StorageWatcher | undefined,
   ): unknown {
-    const { bus, writer } = this.parts;
+    const { bus, database, writer, transactions } = this.parts;
     const { staged } = staging;
+    // No row was stored, so calling the handler again repeats none. What outlived a transaction is another matter.
+    const failSender = (error: unknown): void => {
+      if (sender && send.verb !== 'publishAsync' && ended?.state !== 'failed') sender.failure ??= { error };
+    };
+    const write = async (): Promise<void> => {
+      const stored = writer.add(staged);
+      transactions.earlier.add(staged.rows, stored);
+      try {
+        await stored;
+      } catch (error) {
+        await staged.checked;
+        if (error instanceof QueueFullError || database.isTransient(error)) sender?.excuse(error);
+        throw error;
+      }
+    };
     const store = async (): Promise<readonly Failure[]> => {
       try {
         if (ended && ended.state !== 'committed' && staged.rows.length) await ended.outlived(classNameOf(send.message));
-        if (staged.rows.length && !staged.withdrawn) await writer.add(staged);
+        if (staged.rows.length && !staged.withdrawn) await write();
+        if (!staged.rows.length && !staged.withdrawn && staging.failures.length) failSender(staging.failures[0].error);
         return staging.failures;
       } catch (error) {
         const wasWithdrawn = staged.withdrawn;
         staged.withdrawn = true;
         if (wasWithdrawn) return staging.failures;
-        // No row was stored, so calling the handler again repeats none. What outlived a transaction is another matter.
-        if (sender && send.verb !== 'publishAsync' && ended?.state !== 'failed') sender.failure ??= { error };
+        failSender(error);
         return failuresOf(staging, error);
+      } finally {
+        tell?.(staged.withdrawn ? 'withdrawn' : 'stored');
       }
     };
     const start = (): Promise<readonly Failure[]> => this.count(store(), sender);

@@ -3,6 +3,8 @@ import { refuse } from '../../internal/checks.js';
 import { textOf } from '../../internal/values.js';
 import type { Awaitable, Database, Lease, OpenTransaction, Queries } from '../stores/contract.js';
 import { createStore, type Store } from '../stores/store.js';
+import { sqliteDriver } from '../transactions/sqlite.js';
+import { EndedEarlyError } from '../transactions/statements.js';
 import { type SqliteDatabase, SqliteQueries } from './queries.js';
 import { CREATE_TABLES } from './tables.js';
 
@@ -22,7 +24,11 @@ export function sqliteStore<D extends SqliteDatabase>(database: D): Store<D> {
   if (typeof database?.prepare !== 'function' || typeof database.exec !== 'function') {
     refuse('sqliteStore()', database, 'an open database of node:sqlite, libsql or better-sqlite3');
   }
-  return createStore('sqlite', () => new Sqlite(database));
+  return createStore(
+    'sqlite',
+    () => new Sqlite(database),
+    () => sqliteDriver,
+  );
 }
 
 class Sqlite<D extends SqliteDatabase> implements Database<D> {
@@ -80,11 +86,7 @@ class Sqlite<D extends SqliteDatabase> implements Database<D> {
           database.exec('release outbox_work');
         } catch (cause) {
           if (!textOf(cause).includes('no such savepoint')) throw cause;
-          throw new Error(
-            'The transaction ended during its work, by COMMIT, ROLLBACK or an error that was caught, so its events ' +
-              'were not stored: leave the ending to transaction().',
-            { cause },
-          );
+          throw new EndedEarlyError({ cause });
         }
       },
       commit: () =>
@@ -100,10 +102,6 @@ class Sqlite<D extends SqliteDatabase> implements Database<D> {
       rollback: () => Promise.resolve(abandon()),
       abandon,
     };
-  }
-
-  join(): never {
-    throw new TypeError('within() needs PostgreSQL. On SQLite the outbox shares your connection: use transaction().');
   }
 
   isTransient = isBusy;

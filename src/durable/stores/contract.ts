@@ -207,7 +207,6 @@ export interface Database<Tx> {
   /** Like `renew`, and does not wait for connections that handlers hold. */
   renew(rows: readonly Lease[], leaseMs: number): Promise<string[]>;
   begin(purpose?: Purpose): Promise<OpenTransaction<Tx>>;
-  join(executor: Executor): Queries;
   /** Whether the same statement may succeed later. */
   isTransient(error: unknown): boolean;
   /** Whether a transaction failed only because of another that ran beside it. */

@@ -1,3 +1,4 @@
+import { type Driver, plainDriver } from '../transactions/driver.js';
 import { type Database, VERSION } from './contract.js';
 
 /** Where an outbox keeps its rows. `Tx` is what a transaction's work gets. */
@@ -11,14 +12,19 @@ export interface Store<Tx> {
 type Connector<Tx> = (timeoutMs: number) => Database<Tx>;
 
 const connectors = new WeakMap<object, Connector<unknown>>();
+const drivers = new WeakMap<object, () => Driver>();
 
 /** @internal */
-export function createStore<Tx>(kind: Store<Tx>['kind'], connect: Connector<Tx>): Store<Tx> {
+export function createStore<Tx>(kind: Store<Tx>['kind'], connect: Connector<Tx>, driver?: () => Driver): Store<Tx> {
   // Frozen, so that reactive state does not wrap it.
   const store = Object.freeze({ kind });
   connectors.set(store, connect);
+  if (driver) drivers.set(store, driver);
   return store;
 }
+
+/** @internal Gives the driver for one outbox. */
+export const driverOf = (store: Store<unknown>): Driver => drivers.get(store)?.() ?? plainDriver;
 
 /** @internal Gives a database whose tables are of this release's version. */
 export async function connect<Tx>(store: Store<Tx>, migrate: boolean, timeoutMs: number): Promise<Database<Tx>> {

@@ -11,6 +11,7 @@ import type { Handler } from '../handlers/registry.js';
 import { Sender } from '../sending/sender.js';
 import type { Queries } from '../stores/contract.js';
 import { unescaped } from '../stores/text.js';
+import { EndedEarlyError } from '../transactions/statements.js';
 import { type Job, LeaseLostError, type Outcome, type Target } from '../worker/job.js';
 import { conflicted, reportRow, type Surroundings, UNAVAILABLE, withDecoded } from './common.js';
 
@@ -91,6 +92,10 @@ class Attempt {
       return UNAVAILABLE;
     }
     let { error } = rejection ?? thrown ?? { error: this.silentError() };
+    if (this.sender.isOutage(error)) {
+      this.around.faults.failed(this.job.definition, error);
+      return UNAVAILABLE;
+    }
     if (this.isAcknowledging && this.around.isConflict(thrown?.error)) {
       if (!this.job.wasRenewed) return conflicted();
       error = new Error(
@@ -100,7 +105,7 @@ class Attempt {
       );
     }
     this.report(error);
-    return { status: 'failed', error };
+    return { status: thrown?.error instanceof EndedEarlyError ? 'refused' : 'failed', error };
   }
 
   private silentError(): unknown {
