@@ -215,7 +215,7 @@ export class EventAggregator {
     });
   }
 
-  /** The events of this class, for `for await` or RxJS's `from()`. It subscribes when it is iterated or observed. */
+  /** The events of this class, for `for await` or RxJS's `from()`. The first loop gets what was sent since this call. */
   stream<T extends object>(type: Subscribable<T>, options?: StreamOptions<NotInferred<T>>): MessageStream<T> {
     const wanted = checkClass('stream()', type, 'listener');
     checkOptions('stream()', options, STREAM);

@@ -2,7 +2,6 @@
 import 'reflect-metadata';
 import { container } from 'tsyringe';
 import { type EventAggregator, registerEventAggregator } from 'tsyringe-event-aggregator';
-import { reclaim } from 'tsyringe-event-aggregator/node';
 import { Audit } from './modules/audit.js';
 import { Mail } from './modules/mail.js';
 import { Orders } from './modules/orders.js';
@@ -21,8 +20,6 @@ export interface Shop {
 /** Starts the shop on loopback. Port 0 picks a free one. */
 export async function startShop(port = 0): Promise<Shop> {
   const bus = registerEventAggregator(container, { subscribers: [Orders, Pricing, Stock, Payment, Mail, Audit] });
-  // Steady traffic would keep dropped subscribers from the ordinary collector. This ends with the bus.
-  reclaim(bus);
   const server = await listen(container, port);
 
   async function stop(): Promise<void> {

@@ -45,19 +45,19 @@ export async function runDemo(shop: Shop): Promise<void> {
 
 export async function dropDashboards(shop: Shop): Promise<void> {
   const { bus } = shop;
-  heading('1,000 dashboards are opened, and get 60 events a second');
-  const dashboards = Array.from({ length: 1000 }, () => container.resolve(Dashboard));
-  for (let frames = 0; frames < 30; frames++) await nextFrame(bus);
-  console.log(`  ${await nextFrame(bus)} hear.`);
-
-  heading('All but one are dropped without unsubscribing, and the events go on');
-  dashboards.length = 1;
-  const dropped = performance.now();
-  while ((await nextFrame(bus)) > dashboards.length);
-  const seconds = ((performance.now() - dropped) / 1000).toFixed(1);
-  console.log(`  After ${seconds} s, with reclaim, only ${await nextFrame(bus)} hears.`);
+  heading('Dashboards are opened, and dropped without unsubscribing, under 60 events a second');
+  const kept = container.resolve(Dashboard);
+  let [dropped, hearing, most] = [0, 0, 0];
+  while (dropped < 1000 || hearing > 100) {
+    for (const end = dropped + 20; dropped < end; dropped++) container.resolve(Dashboard);
+    hearing = (await nextFrame(bus)) - 1;
+    most = Math.max(most, hearing);
+  }
+  console.log(
+    `  Of ${dropped} dropped dashboards, ${dropped - hearing} have fallen silent. At most ${most} heard at once.`,
+  );
   await order(shop, 'ada', '{"sku":"tea","quantity":3}');
-  console.log(`  The dashboard that was kept shows ${dashboards[0].sold} sold.`);
+  console.log(`  The dashboard that was kept shows ${kept.sold} sold.`);
 }
 
 async function nextFrame(bus: EventAggregator): Promise<number> {

@@ -13,9 +13,8 @@ export interface Build {
   readonly listed?: boolean;
   /** Set if the step is a constructor and its arguments. */
   readonly constructs?: boolean;
-  /** What was built in this step for another container to own, and whether any of it subscribes. */
-  readonly made: object[];
-  subscribes?: boolean;
+  /** Set if the step is a singleton's, or that of one of its dependencies. */
+  readonly shared?: boolean;
   /** Set if the transients of this step are to be collected here, and not subscribed. */
   readonly detached?: Detached;
 }
@@ -30,8 +29,17 @@ export interface Detached {
 
 export const builds: Build[] = [];
 
-/** Each wraps the lazy building of listed classes. */
+/** Each wraps the building of singletons and listed classes, so that it can leave an async context. */
 export const buildWrappers = new Set<(build: () => void, perScope: boolean) => void>();
+
+/** What a constructor starts must not belong to whichever request or transaction needed its class first. */
+export function outsideContexts<T>(action: () => T, perScope = false): T {
+  let result!: T;
+  let build = (): void => void (result = action());
+  for (const wrap of buildWrappers) build = wrap.bind(undefined, build, perScope);
+  build();
+  return result;
+}
 
 export function stillBeingBuilt(type: MessageClass | undefined): Error {
   return new Error(

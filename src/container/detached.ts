@@ -4,7 +4,7 @@ import type { Scope } from '../scopes/scope.js';
 import type { Listing } from '../subscriptions/entry.js';
 import { findOwner } from '../subscriptions/owners.js';
 import { subscribes } from './adopt.js';
-import { type Build, buildWrappers, currentBuild, type Detached, during, undelay } from './builds.js';
+import { type Build, currentBuild, type Detached, during, outsideContexts, undelay } from './builds.js';
 import { buses } from './buses.js';
 import { type Container, isKeeping } from './internals.js';
 import type { ListedClass } from './listed-class.js';
@@ -38,7 +38,7 @@ export function resolveDetached<T>(
       return true;
     },
   };
-  const step: Build = { container, owner: container, made: [], detached };
+  const step: Build = { container, owner: container, detached };
   try {
     const instance = during(step, () => undelay(container.resolve(token)) as T);
     return { instance, made: [...made], owners: [...made, ...own] };
@@ -52,15 +52,12 @@ export async function withOwnInstance<T>(
   listing: Listing,
   work: (scope: Scope, instance: object) => Promise<T>,
 ): Promise<T> {
-  const { container: parent, token, type } = listing as ListedClass;
+  const { container: parent, token } = listing as ListedClass;
   const container = parent.createChildContainer() as Container;
   try {
     registerEventAggregator(container);
     const home = buses.get(container)!;
-    let instance!: object;
-    let build = (): void => void (instance = undelay(container.resolve(token as InjectionToken<object>)) as object);
-    for (const wrap of buildWrappers) build = wrap.bind(undefined, build, true);
-    build();
+    const instance = outsideContexts(() => undelay(container.resolve(token as InjectionToken<object>)) as object, true);
     return await work(home.scope, instance);
   } finally {
     await container.dispose();

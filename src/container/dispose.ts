@@ -7,7 +7,7 @@ import type { Part, Scope } from '../scopes/scope.js';
 import { classNameOf, ignore } from '../util/values.js';
 import { endOwned } from './adoption.js';
 import { buses, busesAbove } from './buses.js';
-import type { Container } from './internals.js';
+import type { Container, Disposable } from './internals.js';
 
 /** What other entry points do first when a scope's container, or an ancestor's, is disposed. */
 export const beforeDisposalOf: Part<Set<() => Promise<unknown> | undefined>> = () => new Set();
@@ -53,7 +53,7 @@ export async function disposeContainer(container: Container): Promise<void> {
 async function runDisposers(container: Container): Promise<void> {
   const scope = busesAbove(container)[0]?.scope;
   const errors: unknown[] = [];
-  const run = async (instance: { dispose(): unknown }): Promise<void> => {
+  const run = async (instance: Disposable): Promise<void> => {
     try {
       await instance.dispose();
     } catch (error) {

@@ -1,21 +1,23 @@
 import type { InjectionToken } from 'tsyringe';
 import { instanceDeclarations } from '../decorators/decorations.js';
+import { watchClass } from '../decorators/disposers.js';
 import { EventAggregator } from '../event-aggregator.js';
 import type { MessageClass } from '../messages/kinds.js';
-import { findOwner } from '../subscriptions/owners.js';
 import { claim, isClaimed, isForeign, twoCopies } from '../util/copies.js';
+import { ensure, prototypeOf } from '../util/values.js';
 import { adopt, adoptFromFactory, isListed, subscribes } from './adopt.js';
 import { adoptionOf } from './adoption.js';
-import { type Build, builds, currentBuild, currentOwner, delayed, during, stillBeingBuilt } from './builds.js';
+import { builds, currentBuild, currentOwner, delayed, during, outsideContexts, stillBeingBuilt } from './builds.js';
 import { buses, busesAbove, busFor } from './buses.js';
+import { keepIn } from './disposables.js';
 import { disposeContainer } from './dispose.js';
 import {
   type Container,
   type Delayed,
   holderOf,
   isCaching,
+  isPerContainer,
   isShared,
-  moveDisposables,
   perScopeListings,
   type Registration,
   targetOf,
@@ -23,12 +25,13 @@ import {
 
 /**
  * Makes a container, and the children that it goes on to make, subscribe what they hand out. tsyringe's own hooks are
- * for one token each, so this replaces methods of the one instance. No prototype and no other container changes.
+ * for one token each, so this replaces methods of the one instance.
  */
 export function intercept(container: Container): void {
   if (isForeign(container)) throw twoCopies('The bus of this container');
   if (isClaimed(container)) return;
   claim(container);
+  container.ensureNotDisposed = watchOlderChildren(prototypeOf(container) as Container);
   /* eslint-disable @typescript-eslint/unbound-method -- each is called on this container */
   const { resolveRegistration, construct, createChildContainer, reset, clearInstances } = container;
   /* eslint-enable @typescript-eslint/unbound-method */
@@ -42,14 +45,13 @@ export function intercept(container: Container): void {
     if (typeof type !== 'function') return createLater(container, type, context);
     return builds.length || instanceDeclarations(type.prototype as object).length
       ? create(container, type, context, construct)
-      : construct.call(container, type, context);
+      : keepIn(container, container, construct.call(container, type, context));
   };
 
   container.createChildContainer = () => {
     const child = createChildContainer.call(container) as Container;
     intercept(child);
-    child.listedBefore =
-      container.parent && container.listedBefore !== perScopeListings.count ? undefined : perScopeListings.count;
+    child.listedBefore = perScopeListings.count;
     return child;
   };
   container.dispose = () => disposeContainer(container);
@@ -64,17 +66,22 @@ export function intercept(container: Container): void {
   };
 }
 
-/** Runs one step. What it built for a parent's subscriber is the parent's to dispose, whichever child built it. */
-function step<T>(build: Build, action: () => T): T {
-  const { container, owner, made } = build;
-  const result = during(build, action);
-  const outer = currentBuild(container);
-  if (outer && outer.owner !== container) {
-    outer.made.push(...made);
-    outer.subscribes ||= build.subscribes;
-  }
-  if (build.subscribes && owner !== container) moveDisposables(made, container, owner);
-  return result;
+const originalChecks = new WeakMap<Container, Container['ensureNotDisposed']>();
+
+/**
+ * A parent does not know its children, so one that was made before its parent had a bus must come forward by itself.
+ * Every public method of a container starts with this check.
+ */
+function watchOlderChildren(prototype: Container): Container['ensureNotDisposed'] {
+  return ensure(originalChecks, prototype, () => {
+    // eslint-disable-next-line @typescript-eslint/unbound-method -- it is called on a container
+    const { ensureNotDisposed } = prototype;
+    prototype.ensureNotDisposed = function (this: Container): void {
+      if (this.parent && busesAbove(this.parent).length) intercept(this);
+      ensureNotDisposed.call(this);
+    };
+    return ensureNotDisposed;
+  });
 }
 
 // The originals come as arguments: a closure in the wrappers would cost every resolve an allocation.
@@ -106,7 +113,12 @@ function provide(
   }
 
   const shared = isShared(registration);
-  const owner = shared ? holderOf(container, registration) : currentOwner(container);
+  // What a container keeps for itself stays its own, even where a singleton is built with it.
+  const owner = shared
+    ? holderOf(container, registration)
+    : isPerContainer(registration)
+      ? container
+      : currentOwner(container);
   const { type, keeper } = targetOf(container, undefined, registration);
   const first = builds.findIndex((build) => build.registration === registration);
   if (first >= 0 && (caching || shared) && builds.slice(first).some((build) => build.listed))
@@ -114,7 +126,16 @@ function provide(
 
   const outer = currentBuild(container)?.detached;
   const detached = outer?.keeps(registration) ? undefined : outer;
-  const instance = step({ container, owner, type, registration: keeper, made: [], detached }, resolve);
+  const build = {
+    container,
+    owner,
+    type,
+    registration: keeper,
+    shared: shared || isBuildingShared(container),
+    detached,
+  };
+  const mayBuild = shared && registration.instance === undefined && !('useValue' in provider);
+  const instance = during(build, mayBuild ? () => outsideContexts(resolve) : resolve);
   if (delayed.has(instance as object) || detached?.takes(instance)) return instance;
   if (!subscribes(instance)) registration.inert = !provider.useFactory && !provider.useToken;
   else if (provider.useFactory && !shared)
@@ -139,24 +160,15 @@ function create(container: Container, type: MessageClass, context: unknown, orig
     );
   }
 
+  // A subclass may have a disposer that no decorator has seen.
+  if (declarations.length && 'dispose' in type.prototype) watchClass(type.prototype as object);
   const owner = currentOwner(container);
-  const build: Build = {
-    container,
+  const build = { container, owner, type, constructs: true, shared: outer?.shared, detached };
+  const instance = keepIn(
     owner,
-    type,
-    constructs: true,
-    made: [],
-    subscribes: declarations.length > 0,
-    detached,
-  };
-  const instance = step(build, () => {
-    const made = original.call(container, type, context);
-    if (owner !== container) {
-      build.made.push(made);
-      build.subscribes ||= !!findOwner(made, true)?.entries.length;
-    }
-    return made;
-  });
+    container,
+    during(build, () => original.call(container, type, context)),
+  );
   detached?.made.add(instance);
   if (kept || detached || !subscribes(instance)) return instance;
   adopt(instance, container, owner);
@@ -168,12 +180,16 @@ function create(container: Container, type: MessageClass, context: unknown, orig
 /** The proxy of `delay()` builds later, and still on behalf of whoever got it. */
 function createLater(container: Container, type: Delayed, context: unknown): object {
   const owner = currentOwner(container);
+  const shared = isBuildingShared(container);
+  const resolve = (): object =>
+    during({ container, owner, shared }, () => container.resolve(type.wrap() as InjectionToken<object>, context));
   let instance: object | undefined;
-  const build = (): object =>
-    (instance ??= step({ container, owner, made: [] }, () =>
-      container.resolve(type.wrap() as InjectionToken<object>, context),
-    ));
+  const build = (): object => (instance ??= shared ? outsideContexts(resolve) : resolve());
   const proxy = type.createProxy(build);
   delayed.set(proxy, build);
   return proxy;
+}
+
+function isBuildingShared(container: Container): boolean | undefined {
+  return currentBuild(container)?.shared;
 }

@@ -19,17 +19,24 @@ export interface Registration {
   inert?: boolean;
 }
 
+export interface Disposable {
+  dispose(): unknown;
+}
+
 export interface Container extends DependencyContainer {
   readonly parent?: Container;
   disposed: boolean;
   /** Ours: `perScopeListings.count` when it was made, until it builds a listed class. */
   listedBefore?: number;
-  readonly disposables: Set<{ dispose(): unknown }>;
+  /** Ours: `perScopeListings.count` when it was last found to have every listed registration that its children copy. */
+  completeAt?: number;
+  readonly disposables: Set<Disposable>;
   readonly _registry: {
     entries(): Iterable<[unknown, Registration[]]>;
     getAll(token: unknown): Registration[];
     setAll(token: unknown, registrations: Registration[]): void;
   };
+  ensureNotDisposed(): void;
   getRegistration(token: unknown): Registration | null;
   resolveRegistration(registration: Registration, context: unknown): unknown;
   construct(type: MessageClass | Delayed, context: unknown): object;
@@ -137,10 +144,4 @@ export function targetOf(container: Container, start: unknown, registration?: Re
     if (token === undefined) break;
   }
   return target;
-}
-
-/** Has `holder` dispose what `builder` built for it. */
-export function moveDisposables(instances: readonly object[], builder: Container, holder: Container): void {
-  for (const instance of instances)
-    if (builder.disposables.delete(instance as never)) holder.disposables.add(instance as never);
 }

@@ -93,17 +93,19 @@ function list(batch: Batch, lister: ContainerBus, token: unknown, earlier: Liste
   const instance = undelay(
     known
       ? keeper?.instance
-      : during({ container, owner: container, listed: true, made: [] }, () =>
+      : during({ container, owner: container, listed: true }, () =>
           container.resolve(token as InjectionToken<unknown>),
         ),
   );
 
-  let type = known ?? (isObject(instance) ? (prototypeOf(instance)?.constructor as MessageClass) : undefined);
-  let declarations = isObject(instance) ? declarationsOf(instance) : instanceDeclarations(type?.prototype ?? null);
+  let type = known ?? (isObject(instance) ? prototypeOf(instance)?.constructor : undefined);
+  let declarations = isObject(instance)
+    ? declarationsOf(instance)
+    : instanceDeclarations((type?.prototype as object | undefined) ?? null);
   let statics = known ? declarationsOf(known) : [];
   if (!declarations.length && !statics.length && isClass(token)) {
     // A test's stub has no decorators, and stands in for the class whose token it has.
-    declarations = instanceDeclarations((type = token).prototype);
+    declarations = instanceDeclarations((type = token).prototype as object);
     statics = declarationsOf(token);
   }
   if (!declarations.length && !statics.length) {

@@ -10,7 +10,7 @@ import { findOwner } from '../subscriptions/owners.js';
 import type { Lister, Matches } from '../subscriptions/registry.js';
 import { ensure, isObject, refuse } from '../util/values.js';
 import { setAdopted } from './adoption.js';
-import { builds, buildWrappers, during, stillBeingBuilt, undelay } from './builds.js';
+import { builds, during, outsideContexts, stillBeingBuilt, undelay } from './builds.js';
 import { buses, type ContainerBus } from './buses.js';
 import { type Container, copyLateRegistrations, isDead, type Registration, targetOf } from './internals.js';
 
@@ -107,14 +107,12 @@ export class ListedClass implements Listing {
     if (builds.some((build) => build.listed && build.type === type && build.container === container)) {
       throw stillBeingBuilt(type);
     }
-    let build = (): void => {
-      const step = { container, owner: container, type, listed: true, made: [] };
+    outsideContexts(() => {
+      const step = { container, owner: container, type, listed: true };
       const instance = during(step, () => undelay(container.resolve(token as InjectionToken<unknown>)));
       if (!isObject(instance)) refuse(`The listing of ${type.name}`, instance, 'a token that resolves to an object');
       this.bind(instance);
-    };
-    for (const wrap of buildWrappers) build = wrap.bind(undefined, build, this.perScope);
-    build();
+    }, this.perScope);
   }
 
   /** Takes it off the list for some messages or all, and ends what its instance owns of those. */

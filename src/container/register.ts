@@ -7,9 +7,9 @@ import { TWO_COPIES } from '../util/copies.js';
 import { refuse } from '../util/values.js';
 import { buses, busesAbove, type ContainerBus } from './buses.js';
 import { intercept } from './intercept.js';
-import { type Container, isContainer, perScopeListings } from './internals.js';
+import { type Container, copyLateRegistrations, isContainer, perScopeListings } from './internals.js';
 import { buildAll, listAll } from './list.js';
-import { List } from './listed-class.js';
+import { List, type ListedClass } from './listed-class.js';
 
 // tsyringe would silently build a new bus for each class that asks, and they would never hear each other. So the
 // constructor depends on a token that nobody registers, and whose text is the advice.
@@ -24,7 +24,7 @@ const RULES: Rules = { ...BUS, subscribers: [Array.isArray, 'an array of classes
 
 /**
  * Gives a container its bus, and returns that. From then on the container and its children subscribe the decorated
- * methods of all that they hand out, so call it before making children. On a child container it makes a scope. A second
+ * methods of all that they hand out. On a child container it makes a scope. A second
  * call adds subscribers and options to the same bus.
  */
 export function registerEventAggregator(
@@ -66,9 +66,16 @@ function createBus(container: Container): ContainerBus {
   container.register(EventAggregator, { useValue: bus });
   buses.set(container, home);
   const list = new List(home);
-  // A container that is older than a listing may lack its registration, and one that was used may have an instance.
-  if (container.listedBefore !== perScopeListings.count) {
-    for (const above of list.lineage.slice(1)) for (const listing of above.all) list.copy(listing);
+  const { parent, listedBefore } = container;
+  const listings = (): ListedClass[] => list.lineage.slice(1).flatMap((above) => above.all);
+  if (listedBefore !== perScopeListings.count) {
+    // A container that is older than a listing may lack its registration, and one that was used may have an instance.
+    for (const listing of listings()) list.copy(listing);
+  } else if (parent && parent.completeAt !== listedBefore) {
+    // It has copied what its parent has, and that may itself be older than a registration.
+    const lacks = listings().some(({ perScope, token }) => perScope && !parent.isRegistered(token as InjectionToken));
+    if (lacks) copyLateRegistrations(container);
+    else parent.completeAt = listedBefore;
   }
   return home;
 }

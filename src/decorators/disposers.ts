@@ -45,6 +45,8 @@ export function watchOwner(owner: object, late?: boolean): void {
     // A method that was watched before is still noticed inside whatever has wrapped or bound it since.
     const noticed = late ? key in prototype : wrapped || watchers.has(Reflect.get(prototype, key) as object);
     if (noticed || warned.has(prototype)) continue;
+    // Too late for this one, but not for the instances to come.
+    watchClass(prototype);
     warned.add(prototype);
     console.warn(
       `The bus can miss a call of ${classNameOf(owner)}'s ${String(key)}, which is ` +

@@ -1,8 +1,10 @@
 import { Call, Delivery, running } from '../delivery/call.js';
-import { startCall, UNAWAITED } from '../delivery/dispatch.js';
+import { report, startCall, UNAWAITED } from '../delivery/dispatch.js';
 import { Envelope, ORIGIN, type Origin } from '../messages/envelope.js';
+import { QueueFullError } from '../messages/errors.js';
 import { ANY_CHANNEL, type Channel } from '../messages/kinds.js';
 import { type MessageType, typeOf } from '../messages/message-type.js';
+import { HandlerFailed } from '../messages/notices.js';
 import { backlogs } from '../options/replay.js';
 import type { Part, Scope } from '../scopes/scope.js';
 import type { Entry } from '../subscriptions/entry.js';
@@ -25,10 +27,16 @@ const broadcastFrom: Part<LastEvents> = () => new Map();
 /** In the root: who is told of each change. */
 export const retainedWatchersOf: Part<Set<() => void>> = () => new Set();
 
+/** How many events a scope and those below it may have retained since they were last counted. */
+const tallyOf: Part<{ count: number; hasWarned: boolean }> = () => ({ count: 0, hasWarned: false });
+
 let orders = 0;
 
-function put(events: LastEvents, retained: Retained): void {
-  ensure(events, retained.type, () => new Map()).set(retained.channel, retained);
+/** Says whether it is the first of its class and channel. */
+function put(events: LastEvents, retained: Retained): boolean {
+  const channels = ensure(events, retained.type, () => new Map());
+  const { size } = channels;
+  return channels.set(retained.channel, retained).size > size;
 }
 
 function byAge(a: Retained, b: Retained): number {
@@ -45,9 +53,33 @@ export function retain(delivery: Delivery): void {
   const { id, channel, metadata, origin } = envelope;
   const type = typeOf(message);
   const retained = { type, message, verb, id, channel, metadata, order: ++orders, [ORIGIN]: origin };
-  for (const above of scope.lineage) put(above.part(heardIn), retained);
   if (envelope.broadcast) put(scope.part(broadcastFrom), retained);
+  for (const above of scope.lineage) {
+    if (put(above.part(heardIn), retained) && ++above.part(tallyOf).count > above.settings.retainLimit)
+      forgetOldest(above);
+  }
   announce(scope);
+}
+
+/** Makes room for a tenth more, so that the sorting is rare. */
+function forgetOldest(scope: Scope): void {
+  const { retainLimit } = scope.settings;
+  const tally = scope.part(tallyOf);
+  const all = [...scope.part(heardIn).values()].flatMap((channels) => [...channels.values()]);
+  const oldest = all.length > retainLimit ? all.sort(byAge).slice(0, all.length - Math.ceil(retainLimit * 0.9)) : [];
+  tally.count = all.length - oldest.length;
+  for (const events of [scope.part(heardIn), scope.part(broadcastFrom)]) {
+    for (const { type, channel } of oldest) {
+      if (events.get(type)?.delete(channel) && !events.get(type)!.size) events.delete(type);
+    }
+  }
+  if (!oldest.length || tally.hasWarned) return;
+  tally.hasWarned = true;
+  const error = new QueueFullError(
+    `More than ${retainLimit} events are retained, so the oldest are forgotten from now on: use fewer channels, call ` +
+      'clearRetained(), or raise retainLimit.',
+  );
+  report(scope, new HandlerFailed(oldest[0].message, 'retain', error, oldest[0]));
 }
 
 /** What a subscriber of this class and channel would have heard, oldest first. */

@@ -115,7 +115,7 @@ export function sendAwaited<O extends VerbOptions & AwaitOptions>(
   const waiter = new Waiter();
   const options = given && { ...given };
   try {
-    if (options?.signal ?? options?.timeoutMs !== undefined) bound(waiter, verb, message, options!);
+    if (options?.signal ?? options?.timeoutMs !== undefined) bound(waiter, verb, message, options);
     if (waiter.done) return waiter.promise;
     if (scope.settings.send) {
       sendWrapped(

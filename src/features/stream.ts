@@ -1,3 +1,4 @@
+import { PRIVATE } from '../decorators/declaration.js';
 import { fullError } from '../messages/errors.js';
 import type { StreamOptions } from '../messages/handler-options.js';
 import type { MessageType } from '../messages/message-type.js';
@@ -13,23 +14,84 @@ interface Observer {
   complete?(): void;
 }
 
-/** Subscribes, and tells `opened` of the entry before any message. Without an entry the signal had already aborted. */
-type Listen = (target: (message: object) => void, opened: (entry: Entry | undefined) => void) => Entry[];
+const DONE = { done: true, value: undefined } as const;
 
-export function stream(scope: Scope, type: MessageType, options: StreamOptions = {}): MessageStream<object> {
-  const { limit = 10_000, overflow, ...rest } = options;
+/** The events that one loop has yet to read. */
+class StreamBuffer {
+  /** Unset if the stream's signal had aborted before it could subscribe. */
+  entry: Entry | undefined = undefined;
+  private events = new Fifo<object>();
+  private failure: Error | undefined = undefined;
+  private readonly readers = new Fifo<(result: IteratorResult<object>) => void>();
+
+  constructor(
+    private readonly name: string,
+    private readonly limit: number,
+    private readonly dropsOldest: boolean,
+  ) {}
+
+  add(message: object): void {
+    const { events, readers, limit } = this;
+    if (readers.size) return readers.shift()!({ done: false, value: message });
+    if (events.size >= limit && this.dropsOldest) events.shift();
+    if (events.size < limit) return events.push(message);
+    this.failure = fullError(`The buffer of ${this.name}`, limit, message, 'limit');
+    this.entry!.end();
+  }
+
+  drop(): void {
+    this.entry?.end();
+    this.events = new Fifo();
+    this.failure = undefined;
+  }
+
+  /** From now on it is a subscriber like any other. */
+  iterate(): AsyncIterableIterator<object> {
+    const { entry, readers } = this;
+    entry?.onEnd(() => {
+      while (readers.size) readers.shift()!(DONE);
+    });
+    entry?.wake();
+    const iterator: AsyncIterableIterator<object> = {
+      next: () => this.next(),
+      return: () => (this.drop(), Promise.resolve(DONE)),
+      [Symbol.asyncIterator]: () => iterator,
+    };
+    return iterator;
+  }
+
+  private next(): Promise<IteratorResult<object>> {
+    const { events, failure } = this;
+    if (events.size) return Promise.resolve({ done: false, value: events.shift()! });
+    if (this.entry?.ended === false) return new Promise((resolve) => this.readers.push(resolve));
+    this.failure = undefined;
+    return failure ? Promise.reject(failure) : Promise.resolve(DONE);
+  }
+}
+
+export function stream(scope: Scope, type: MessageType, given: StreamOptions = {}): MessageStream<object> {
+  const { limit = 10_000, overflow, ...options } = given;
   const name = `stream(${type.name})`;
-  const listen: Listen = (target, opened) =>
-    subscribe(scope, undefined, [{ type, name, target, options: rest }], undefined, ([entry]) => opened(entry));
+
+  /** The buffer owns its subscription, so that a stream which is dropped unread is collected. */
+  const startBuffer = (): StreamBuffer => {
+    const buffer = new StreamBuffer(name, limit, overflow === 'drop-oldest');
+    const declaration = { type, name, target: 'add', options: { ...options, [PRIVATE]: { dormant: true } } };
+    subscribe(scope, buffer, [declaration], undefined, ([entry]) => (buffer.entry = entry));
+    return buffer;
+  };
+  let early: StreamBuffer | undefined = startBuffer();
 
   // An observer takes each event as it comes, so it needs no buffer.
   const observable = {
     subscribe(observer: Observer): Subscription {
+      early?.drop();
+      early = undefined;
       let wanted = true;
       const complete = (): void => void (wanted && observer.complete?.());
-      const [entry] = listen(
-        (message) => observer.next?.(message),
-        (opened) => (opened ? opened.onEnd(complete) : complete()),
+      const declaration = { type, name, target: (message: object) => observer.next?.(message), options };
+      const [entry] = subscribe(scope, undefined, [declaration], undefined, ([opened]) =>
+        opened ? opened.onEnd(complete) : complete(),
       );
       const end = (): void => {
         wanted = false;
@@ -39,50 +101,12 @@ export function stream(scope: Scope, type: MessageType, options: StreamOptions =
     },
   };
   return {
-    [Symbol.asyncIterator]: () => iterate(listen, name, limit, overflow === 'drop-oldest'),
+    [Symbol.asyncIterator]() {
+      const buffer = early ?? startBuffer();
+      early = undefined;
+      return buffer.iterate();
+    },
     [(Symbol as { observable?: symbol }).observable ?? '@@observable']: () => observable,
     '@@observable': () => observable,
   } as MessageStream<object>;
-}
-
-function iterate(listen: Listen, name: string, limit: number, dropOldest: boolean): AsyncIterableIterator<object> {
-  const DONE = { done: true, value: undefined } as const;
-  const readers = new Fifo<(result: IteratorResult<object>) => void>();
-  let buffer = new Fifo<object>();
-  let failure: Error | undefined;
-  let entry: Entry | undefined;
-
-  listen(
-    (message) => {
-      if (readers.size) return readers.shift()!({ done: false, value: message });
-      if (buffer.size >= limit && dropOldest) buffer.shift();
-      if (buffer.size < limit) return buffer.push(message);
-      failure = fullError(`The buffer of ${name}`, limit, message, 'limit');
-      entry!.end();
-    },
-    (opened) => {
-      (entry = opened)?.onEnd(() => {
-        while (readers.size) readers.shift()!(DONE);
-      });
-    },
-  );
-
-  return {
-    next() {
-      if (buffer.size) return Promise.resolve({ done: false, value: buffer.shift()! });
-      if (entry?.ended === false) return new Promise((resolve) => readers.push(resolve));
-      const error = failure;
-      failure = undefined;
-      return error ? Promise.reject(error) : Promise.resolve(DONE);
-    },
-    return() {
-      entry?.end();
-      buffer = new Fifo();
-      failure = undefined;
-      return Promise.resolve(DONE);
-    },
-    [Symbol.asyncIterator]() {
-      return this;
-    },
-  };
 }

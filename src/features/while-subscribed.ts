@@ -3,7 +3,13 @@ import type { MessageClass } from '../messages/kinds.js';
 import { OBJECT, type MessageType } from '../messages/message-type.js';
 import { HandlerFailed } from '../messages/notices.js';
 import { type Scope, watchSubscriptions } from '../scopes/scope.js';
+import type { Bucket } from '../subscriptions/entry.js';
 import { isThenable, refuse } from '../util/values.js';
+
+function hasSubscriber(channels: Map<unknown, Bucket> | undefined): boolean {
+  for (const bucket of channels?.values() ?? []) for (const { traits } of bucket) if (!traits.dormant) return true;
+  return false;
+}
 
 /** Gives what ends it. */
 export function whileSubscribed(
@@ -21,7 +27,7 @@ export function whileSubscribed(
 
   const fail = (error: unknown): void => report(scope, new HandlerFailed(given, name, error));
   const isWanted = (): boolean =>
-    watching && scope.lineage.some(({ buckets }) => types.some((each) => buckets?.has(each)));
+    watching && scope.lineage.some(({ buckets }) => types.some((each) => hasSubscriber(buckets?.get(each))));
 
   const update = (): void => {
     // `start` and `stop` may themselves subscribe or unsubscribe. The loop sees to that once they have returned.

@@ -12,7 +12,7 @@ export function isAdopted(bus: EventAggregator, instance: object): boolean {
   return !!findOwner(instance) && isAdoptedIn(instance, scopeOf(bus));
 }
 
-/** Wraps each lazy build of a listed class in this process, so that it can leave an async context. */
+/** Wraps each build of a singleton or a listed class in this process, so that it can leave an async context. */
 export function wrapBuilds(wrapper: (build: () => void, perScope: boolean) => void): void {
   buildWrappers.add(wrapper);
 }

@@ -58,6 +58,7 @@ export const BUS: Rules = {
   // The stack must outlast the limit.
   maxDepth: [(value) => count[0](value) && (value as number) <= 500, 'a whole number from 1 to 500'],
   queueLimit: count,
+  retainLimit: count,
   disposeTimeoutMs: duration,
   slowMs: duration,
   leakThreshold: count,

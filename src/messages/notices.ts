@@ -76,7 +76,7 @@ export class SubscriberCollected extends Notice {
 }
 
 /**
- * Weak subscribers of a class pile up while collections go by, which is said once. Or the class has more subscribers than
+ * Weak subscribers of a class pile up where no collection can be forced, which is said once. Or the class has more subscribers than
  * the bus's `leakThreshold`, which is said again each time they double.
  */
 export class LeakSuspected extends Notice {

@@ -52,6 +52,8 @@ export interface BusOptions {
   maxDepth?: number;
   /** How many events a queue, a mailbox or a suspension may hold. The default is 100,000. */
   queueLimit?: number;
+  /** How many events may be retained. Past that the oldest are forgotten, which is reported once. The default is 100,000. */
+  retainLimit?: number;
   /** How long disposing a scope's container waits for the scope's work. The default is 5,000. */
   disposeTimeoutMs?: number;
   /** Publishes `HandlerSlow` for a handler that takes longer than this. Off by default. */

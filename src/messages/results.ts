@@ -24,8 +24,8 @@ export interface SuspendHandle {
 }
 
 /**
- * The events of a class, for `for await` and for RxJS's `from()`. Each loop or observer subscribes when it starts, and
- * unsubscribes however it ends. It ends without an error when its signal aborts or the bus is disposed.
+ * The events of a class, for `for await` and for RxJS's `from()`. The first loop gets what was sent since `stream()` was
+ * called. Any other loop or observer starts from its own beginning. Each unsubscribes however it ends. It ends without an error when its signal aborts or the bus is disposed.
  */
 export interface MessageStream<T> extends AsyncIterable<T> {
   [Symbol.asyncIterator](): AsyncIterableIterator<T>;

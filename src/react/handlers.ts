@@ -47,11 +47,16 @@ class HandlerBinding extends Binding<Props> {
       if (typeof settings[name] !== 'function') continue;
       settings[name] = (...args: unknown[]) => (this.props.options as Record<string, Callback>)[name](...args);
     }
-    if (options?.replay) this.heard ??= new WeakSet();
-
     let replaying = true;
+    if (options?.replay) {
+      const heard = (this.heard ??= new WeakSet());
+      const { filter } = settings as { filter?: Callback };
+      // Decided in the filter, since a `schedule` may put the call itself off until the replay is over.
+      settings.filter = (message: object, context: MessageContext) =>
+        !(replaying && heard.has(message)) && (!filter || filter(message, context));
+    }
+
     const call = (message: object, context: MessageContext): unknown => {
-      if (replaying && this.heard?.has(message)) return undefined;
       this.heard?.add(message);
       const newest = this.props.handler;
       return newest(message, context);

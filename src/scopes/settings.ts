@@ -34,6 +34,7 @@ export interface OwnSettings extends BusOptions {
 export interface Settings extends OwnSettings {
   readonly maxDepth: number;
   readonly queueLimit: number;
+  readonly retainLimit: number;
   readonly disposeTimeoutMs: number;
   readonly send: Chain<Send> | undefined;
   readonly deliver: Chain<{ verb: Verb }> | undefined;
@@ -53,7 +54,7 @@ export const NOTHING: OwnSettings = {
 };
 
 export function inherit(above: Settings | undefined, own: OwnSettings): Settings {
-  const all = { maxDepth: 64, queueLimit: 100_000, disposeTimeoutMs: 5000, ...above, ...own };
+  const all = { maxDepth: 64, queueLimit: 100_000, retainLimit: 100_000, disposeTimeoutMs: 5000, ...above, ...own };
   const middleware = [...(above?.middleware ?? []), ...own.middleware].sort((a, b) => a.place - b.place);
   const suspensions = [...(above?.suspensions ?? []), ...own.suspensions];
   const redirects = [...(above?.redirects ?? []), ...own.redirects];
@@ -70,6 +71,7 @@ export function inherit(above: Settings | undefined, own: OwnSettings): Settings
     wrapsCalls: !!(deliver ?? innerDeliver) || all.slowMs !== undefined,
     maxDepth: all.maxDepth,
     queueLimit: all.queueLimit,
+    retainLimit: all.retainLimit,
     disposeTimeoutMs: all.disposeTimeoutMs,
     slowMs: all.slowMs,
     leakThreshold: all.leakThreshold,

@@ -62,6 +62,7 @@ export interface EntryHolder {
   remove(entry: Entry): void;
   readonly usage: WeakUsage;
   countWeak(change: number): void;
+  touch(bucket: Bucket): void;
   announce(): void;
 }
 
@@ -116,6 +117,16 @@ export class Entry {
     this.isBusy = false;
     this.strong = weakly ? undefined : subscriber;
     this.weak = weakly ? new WeakRef(subscriber!) : undefined;
+  }
+
+  /** Makes a dormant entry an ordinary, strong one. */
+  wake(): void {
+    if (this.ended) return;
+    this.hold(this.subscriber);
+    this.traits = { ...this.traits, dormant: false };
+    this.counts = this.bucket!.type !== OBJECT;
+    this.registry.touch(this.bucket!);
+    this.registry.announce();
   }
 
   /** `cleanup` is held strongly, so it must not be made in a function that can see the owner. */

@@ -13,6 +13,9 @@ function handlerOf({ target, options }: Declaration | Subscriber): unknown {
   return typeof target === 'function' ? target : options;
 }
 
+/** For an instance that a container holds for disposal: what makes it let go. */
+export const releases = new WeakMap<object, () => void>();
+
 /** An object that subscribes, whichever of its proxies stands for it. */
 export class Owner extends Identity {
   /** A lone subscriber is stored bare, which saves an array for most owners. */
@@ -73,6 +76,7 @@ export class Owner extends Identity {
   dispose(): void {
     for (const entry of this.entries) entry.end();
     this.running?.forEach((call) => call.ownerDisposed());
+    releases.get(this.first)?.();
   }
 
   private addToIndex(subscriber: Subscriber): void {

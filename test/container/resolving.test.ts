@@ -252,7 +252,7 @@ describe('disposing a container', () => {
     expect(view.pings).toBe(1);
   });
 
-  test("leaves a parent's subscribing singleton, and what was built for it, to the parent", async () => {
+  test("leaves a parent's singletons, and what was built for them, to the parent", async () => {
     const log: string[] = [];
     class Disposable {
       dispose() {
@@ -285,9 +285,9 @@ describe('disposing a container', () => {
     expect(late.pings).toBe(0);
     await child.dispose();
     bus.publish(new Ping());
-    expect([log.splice(0), view.pings, late.pings]).toEqual([['Unrelated', 'Helper'], 1, 1]);
+    expect([log.splice(0), view.pings, late.pings]).toEqual([['Helper'], 1, 1]);
     await container.dispose();
-    expect(log.sort()).toEqual(['Helper', 'Pool', 'Service']);
+    expect(log.sort()).toEqual(['Helper', 'Pool', 'Service', 'Unrelated']);
   });
 
   test('of the bus lets disposers publish, builds nothing, and then disposes the bus', async () => {

@@ -83,3 +83,26 @@ test('clearRetained forgets a class with its subclasses and channels, or all', (
   bus.clearRetained();
   expect(bus.retained(Pong)).toBeUndefined();
 });
+
+test('past retainLimit the oldest are forgotten, also those of scopes that have ended, and that is reported once', () => {
+  const { bus, failures } = setUp({ retainLimit: 10 });
+  for (let n = 0; n < 100; n++) {
+    const scope = bus.createScope();
+    scope.publish(new Ping(n), { retain: true, channel: n });
+    scope.publish(new Ping(-1), { retain: true, channel: 'often' });
+    scope.dispose();
+  }
+  const kept = heard(bus, Ping, { channel: ANY_CHANNEL, replay: true }).map(({ n }) => n);
+  expect(kept.length).toBeLessThanOrEqual(10);
+  expect(kept.slice(-9)).toEqual([92, 93, 94, 95, 96, 97, 98, 99, -1]);
+  expect(failures.map(({ error }) => String(error))).toEqual([expect.stringMatching(/More than 10.*retainLimit/)]);
+});
+
+test('events that were cleared or replaced do not count towards retainLimit', () => {
+  const { bus, failures } = setUp({ retainLimit: 2 });
+  for (let n = 0; n < 5; n++) {
+    bus.clearRetained();
+    for (const channel of ['a', 'b', 'a']) bus.publish(new Ping(n), { retain: true, channel });
+  }
+  expect([heard(bus, Ping, { channel: ANY_CHANNEL, replay: true }).length, failures]).toEqual([2, []]);
+});

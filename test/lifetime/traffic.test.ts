@@ -29,28 +29,81 @@ async function run(program: string, ...flags: string[]) {
   return { printed: JSON.parse(stdout), stderr };
 }
 
-describe('without reclaim', () => {
-  test('dropped views outlive the ordinary collector, and a number that does not grow gets no warning', async () => {
+describe('by default', () => {
+  test('most of 4,000 views that are dropped under traffic fall silent, and nothing is printed', async () => {
+    const { printed, stderr } = await run(`
+      let frames = 0;
+      await program.runUntil(() => ++frames === 200, 20);
+      await program.runUntil(() => program.hearing < 1000);
+      print(forced.length > 0);`);
+    expect([printed, stderr]).toEqual([[true], '']);
+  });
+
+  test.each([
+    ['99 views', 0, 'program.dropViews(99);'],
+    ['3,000 views that get no message', 0, 'globalThis.kept = Array.from({ length: 3000 }, () => own(class {}));'],
+    ['3,000 live views', 1, 'globalThis.kept = Array.from({ length: 3000 }, () => own(Object));'],
+  ])('%s cost %i pauses', async (_, pauses, setUp) => {
     const result = await run(`
+      const own = (type, owner = {}) => (bus.subscribe(type, () => {}, { owner }), owner);
+      ${setUp}
+      await program.runUntil(() => forced.length === ${pauses});
+      await program.runUntil(after(1500));
+      print(forced.length);`);
+    expect(result).toEqual({ printed: [pauses], stderr: '' });
+  });
+
+  test('the notices of a forced collection come in no async context of a sender', async () => {
+    const { printed } = await run(`
+      const storage = new (await import('node:async_hooks')).AsyncLocalStorage();
+      const seen = new Set();
+      bus.subscribe((await import('tsyringe-event-aggregator')).SubscriberCollected, () => seen.add(storage.getStore() ?? 'none'));
+      await storage.run('request', () => program.runUntil(() => forced.length && seen.size, 20));
+      print(...seen);`);
+    expect(printed).toEqual(['none']);
+  });
+
+  test('a collection that is due keeps no process alive', async () => {
+    const { printed } = await run(`
+      program.dropViews(1000);
+      await program.runUntil(() => true);
+      await new Promise(setImmediate);
+      print(process.getActiveResourcesInfo().includes('Timeout'));`);
+    expect(printed).toEqual([false]);
+  });
+});
+
+describe.each([
+  ['with a budget of 0', 'reclaim(bus, { pauseBudget: 0 });', []],
+  ['where the runtime gives no collector', '', ['--expose-gc-as=somethingElse']],
+])('%s', (_, setUp, flags) => {
+  test('dropped views outlive the ordinary collector, and a number that does not grow gets no warning', async () => {
+    const result = await run(
+      `${setUp}
       // Now and then a whole collection fits between two events, and then the count starts again.
       while (program.hearing === 0) {
         const { collections } = program;
         program.dropViews(1000);
         await program.runUntil(() => program.hearing === 0 || program.collections >= collections + 5);
       }
-      print(program.hearing, forced.length);`);
+      print(program.hearing, forced.length);`,
+      ...flags,
+    );
     expect(result).toEqual({ printed: [1000, 0], stderr: '' });
   });
 
   test('a growing pile gets one warning, which names the handler and the cure', async () => {
-    const { printed, stderr } = await run(`
+    const { printed, stderr } = await run(
+      `${setUp}
       const warnings = [];
       console.warn = (...parts) => warnings.push(parts.join(' '));
       await program.runUntil(() => warnings.length > 0, 20);
       const { collections } = program;
       await program.runUntil(() => program.collections >= collections + 4, 20);
-      print(...warnings);`);
-    expect([printed, stderr]).toEqual([[expect.stringMatching(/View\.draw[^]*reclaim/)], '']);
+      print(...warnings);`,
+      ...flags,
+    );
+    expect([printed, stderr]).toEqual([[expect.stringMatching(/View\.draw[^]*dispose/)], '']);
   });
 });
 

@@ -258,3 +258,17 @@ describe.each(modes)('in %s', (_, Mode) => {
     expect(log).toEqual(['ran']);
   });
 });
+
+withActivity(() =>
+  test('a replay that a schedule puts off is heard once, however often its Activity is shown', () => {
+    const { bus, show, log } = setUp();
+    const runs: (() => void)[] = [];
+    const on = ({ n }: Ping) => log.push(n);
+    bus.publish(new Ping(1), { retain: true });
+    for (const mode of ['visible', 'hidden', 'visible', 'hidden', 'visible'] as const) {
+      show(<Activity mode={mode} children={<Hears on={on} replay schedule={({ run }: any) => runs.push(run)} />} />);
+      for (const run of runs.splice(0)) run();
+    }
+    expect(log).toEqual([1]);
+  }),
+);
