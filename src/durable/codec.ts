@@ -31,20 +31,17 @@ export interface Decoded extends Heading {
 
 /** Turns the classes that an outbox knows into the wire format, and back. */
 export class Codec {
-  private readonly catalog = new Catalog();
-  private readonly known = new Set<Known>();
+  constructor(readonly catalog = new Catalog(true)) {}
 
   add(type: MessageClass): void {
     if (!declarationOf(type))
       throw new TypeError(`${type.name} has no name to be stored by: give it a @Message('some.name') of its own.`);
-    this.known.add(this.catalog.add('types', type));
+    this.catalog.add('types', type);
   }
 
-  /** The names of a class and its subclasses, or of all classes. */
+  /** The names of a class and its subclasses, or of all classes, former ones too. */
   namesOf(base: MessageClass = Object): string[] {
-    const isOf = ({ type }: Known): boolean =>
-      base === Object || type === base || (type.prototype as object) instanceof base;
-    return [...this.known].filter(isOf).map(({ name }) => name);
+    return [...new Set(this.catalog.all.flatMap((known) => (isOf(known, base) ? known.names : [])))];
   }
 
   encode(event: object, { id, channel, metadata, source = LOCAL }: Heading): Encoded {
@@ -67,17 +64,26 @@ export class Codec {
     return { type: known.name, payload, checked };
   }
 
-  /** Gives a promise only if a schema does. */
-  decode(type: string, payload: string): Decoded | Promise<Decoded> {
+  /** Gives a promise only if a schema does. Of several classes with that name, it takes one that is of `bases`. */
+  decode(type: string, payload: string, bases?: readonly MessageClass[]): Decoded | Promise<Decoded> {
     const envelope = readEnvelope(payload);
     const { data, notes } = envelope;
     if (envelope.type !== type)
       throw new TypeError(`The CloudEvent has the type ${show(envelope.type)}, but was stored as '${type}'.`);
-    return andThen(applyNotes(this.catalog, data ?? (notes.length ? data : {}), notes), ({ value }) =>
-      andThen(instantiate(this.catalog.named(type)!, value), (made) => decoded(made.value, envelope)),
+    return andThen(applyNotes(this.catalog, data ?? (notes.length ? data : {}), notes, undefined, true), ({ value }) =>
+      andThen(instantiate(this.classFor(type, bases), value, true), (made) => decoded(made.value, envelope)),
     );
   }
+
+  private classFor(name: string, bases: readonly MessageClass[] = [Object]): Known {
+    const fits = (known: Known): boolean => known.names.includes(name) && bases.some((base) => isOf(known, base));
+    const latest = this.catalog.named(name)!;
+    return fits(latest) ? latest : (this.catalog.all.reverse().find(fits) ?? latest);
+  }
 }
+
+const isOf = ({ type }: Known, base: MessageClass): boolean =>
+  base === Object || type === base || (type.prototype as object) instanceof base;
 
 function decoded(event: object, { id, channel, metadata, source }: Envelope): Decoded {
   // The bus copies and freezes metadata that it is given.

@@ -7,6 +7,8 @@ import type { StandardSchemaV1 } from './schema.js';
 export interface MessageOptions {
   /** Checks the data of each arrival. The instance is made from its output. */
   schema?: StandardSchemaV1;
+  /** Names that the class has had. What was stored or sent under one of them is read as this class. */
+  formerNames?: readonly string[];
 }
 
 /** What `@Message` said of a class. */
@@ -19,7 +21,18 @@ export interface MessageDeclaration extends MessageOptions {
 const shared = globalThis as Record<symbol, WeakMap<object, MessageDeclaration> | undefined>;
 const declarations = (shared[Symbol.for('tsyringe-event-aggregator.messages')] ??= new WeakMap());
 
+/** Every class that has each name, and who waits for more. A bundler or a hot reload may evaluate a module again. */
+export interface Namesakes {
+  readonly classes: Map<string, WeakRef<MessageClass>[]>;
+  readonly watchers: Map<string, Set<(type: MessageClass) => void>>;
+}
+
+export const namesakes = ((globalThis as Record<symbol, Namesakes | undefined>)[
+  Symbol.for('tsyringe-event-aggregator.namesakes')
+] ??= { classes: new Map(), watchers: new Map() }) as Namesakes;
+
 const RULES: Rules = {
+  formerNames: [Array.isArray, 'an array of names'],
   schema: [
     (schema) => typeof (schema as Partial<StandardSchemaV1> | null)?.['~standard']?.validate === 'function',
     "a Standard Schema, such as Zod's",
@@ -27,7 +40,7 @@ const RULES: Rules = {
 };
 
 /**
- * Gives a class the name by which it crosses threads and machines. Works as a legacy and as a standard decorator.
+ * Gives a class the name by which it is stored, and crosses threads and machines. Works as a legacy and as a standard decorator.
  *
  * @param name - Words of letters, digits, `-` and `_`, joined by dots, such as `shop.order-placed`.
  */
@@ -35,13 +48,18 @@ export function Message(name: string, options: MessageOptions = {}): (target: Me
   checkName('The name given to @Message', name);
   checkOptions(`@Message('${name}')`, options, RULES);
   const { schema } = options;
+  const formerNames = options.formerNames && [...new Set(options.formerNames)].filter((each) => each !== name);
+  for (const each of formerNames ?? []) checkName(`A former name of '${name}'`, each);
   return (target) => {
     if (typeof target !== 'function' || !target.prototype) {
       throw new TypeError(`@Message('${name}') is on a member: put it on the class.`);
     }
     const earlier = declarations.get(target);
     if (earlier) throw new TypeError(`${target.name} is already named '${earlier.name}': give it one @Message.`);
-    declarations.set(target, { name, schema });
+    declarations.set(target, { name, schema, formerNames });
+    const { classes, watchers } = namesakes;
+    classes.set(name, [...(classes.get(name) ?? []).filter((each) => each.deref()), new WeakRef(target)]);
+    watchers.get(name)?.forEach((watcher) => watcher(target));
   };
 }
 

@@ -6,24 +6,44 @@ import { chainOf } from '../internal/values.js';
 /** A class that may cross. */
 export interface Known extends MessageDeclaration {
   readonly type: MessageClass & { fromJSON?(data: unknown): unknown };
+  /** Its name, and then its former ones. */
+  readonly names: readonly string[];
   readonly isCommand: boolean;
   readonly isError: boolean;
   /** The methods and accessors of its instances, which data must not hide. */
   readonly members: ReadonlyMap<string, PropertyDescriptor>;
 }
 
-/** The classes that one link was given, by name and by prototype. */
+/** The classes that one link or outbox was given, by name and by prototype. */
 export class Catalog {
-  private readonly names = new Map<string, Known>();
+  private readonly byName = new Map<string, Known>();
   private readonly prototypes = new Map<unknown, Known>();
 
-  named(name: string): Known | undefined {
-    return this.names.get(name);
+  /** With `takesNamesakes`, a second class of one name is the same message, and is what that name gives from then on. */
+  constructor(private readonly takesNamesakes = false) {}
+
+  /** All of its classes, the oldest first. */
+  get all(): Known[] {
+    return [...this.prototypes.values()];
   }
 
-  /** The entry of this value's own class. That of a base class does not count. */
+  /** All the names that it can read, former ones too. */
+  get names(): string[] {
+    return [...this.byName.keys()];
+  }
+
+  /** The class that has this name, or has had it. */
+  named(name: string): Known | undefined {
+    return this.byName.get(name);
+  }
+
+  /** The entry of this value's own class, or of another with its name. That of a base class does not count. */
   of(value: object): Known | undefined {
-    return this.prototypes.get(Object.getPrototypeOf(value));
+    const prototype = Object.getPrototypeOf(value) as object | null;
+    const known = this.prototypes.get(prototype);
+    if (known || !prototype || !Object.hasOwn(prototype, 'constructor')) return known;
+    const declaration = declarationOf(prototype.constructor);
+    return declaration && this.byName.get(declaration.name);
   }
 
   add(option: 'send' | 'receive' | 'types', type: unknown): Known {
@@ -42,15 +62,20 @@ export class Catalog {
       throw new TypeError(
         `${type.name} has no name to cross by: give it a @Message('some.name') of its own. If it has one, there are two copies of tsyringe-event-aggregator: \`npm ls tsyringe-event-aggregator\` finds them.`,
       );
-    const earlier = this.names.get(declaration.name);
-    if (earlier?.type === type) return earlier;
-    if (earlier)
-      throw new TypeError(`${earlier.type.name} and ${type.name} are both named '${earlier.name}': rename one.`);
+    const listed = this.prototypes.get(prototype);
+    if (listed) return listed;
+    const names = [declaration.name, ...(declaration.formerNames ?? [])];
+    for (const name of names) {
+      const earlier = this.byName.get(name);
+      if (!earlier || (this.takesNamesakes && (earlier.name === name || declaration.name === name))) continue;
+      throw new TypeError(`${earlier.type.name} and ${type.name} are both named '${name}': rename one.`);
+    }
 
     const chain = chainOf(prototype);
     const known: Known = {
       ...declaration,
       type,
+      names,
       isCommand: prototype instanceof Command,
       isError: chain.some(({ constructor }) => constructor.name === 'Error'),
       members: new Map(
@@ -65,7 +90,7 @@ export class Catalog {
     if (isPrivate && !(typeof known.type.fromJSON === 'function' && known.members.has('toJSON'))) {
       throw new TypeError(`${type.name} has #private members: give it a toJSON() and a static fromJSON().`);
     }
-    this.names.set(known.name, known);
+    for (const name of names) this.byName.set(name, known);
     this.prototypes.set(prototype, known);
     return known;
   }

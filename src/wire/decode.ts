@@ -1,5 +1,6 @@
 import type { SchemaResult } from '../index.js';
 import { show } from '../internal/checks.js';
+import { declarationOf } from '../internal/messages.js';
 import { isThenable } from '../internal/values.js';
 import { BYTE_TYPES, fromBase64, isBase64 } from './bytes.js';
 import type { Catalog, Known } from './catalog.js';
@@ -61,6 +62,7 @@ export function applyNotes(
   data: unknown,
   notes: readonly Note[],
   attachments?: Attachments,
+  keepsFields = false,
 ): { value: unknown } | Promise<{ value: unknown }> {
   const root = { value: data };
   if (!notes.length) return root;
@@ -68,7 +70,7 @@ export function applyNotes(
   const pending = notes.values();
   const proceed = (): typeof root | Promise<typeof root> => {
     for (let next; !(next = pending.next()).done;) {
-      const applied = applyNote(catalog, root, next.value, attachments);
+      const applied = applyNote(catalog, root, next.value, attachments, keepsFields);
       if (applied) return applied.then(proceed);
     }
     return root;
@@ -87,7 +89,8 @@ function applyNote(
   catalog: Catalog,
   root: { value: unknown },
   [path, tag]: Note,
-  attachments?: Attachments,
+  attachments: Attachments | undefined,
+  keepsFields: boolean,
 ): Promise<void> | undefined {
   const lie = (): TypeError =>
     new TypeError(`A type note says that ${showPath('data', path)} is ${show(tag)}, and it is not.`);
@@ -108,19 +111,41 @@ function applyNote(
   if (!known && !revive)
     throw new TypeError(`${showPath('data', path)} is of the unknown type ${show(tag)}: list its class in \`types\`.`);
   if (!known) return void store(revive!(ownValue(holder, key), attachments));
-  const made = instantiate(known, ownValue(holder, key));
+  const made = instantiate(known, ownValue(holder, key), keepsFields);
   return made instanceof Promise ? made.then(({ value }) => store(value)) : void store(made.value);
 }
 
-/** Makes an instance from its data: schema first, then `fromJSON`. Boxed, since an instance may have a `then`. */
-export function instantiate(known: Known, data: unknown): { value: object } | Promise<{ value: object }> {
+/**
+ * Makes an instance from its data: schema first, then `fromJSON`. Boxed, since an instance may have a `then`. With
+ * `keepsFields` it also gets the fields that its schema strips.
+ */
+export function instantiate(
+  known: Known,
+  data: unknown,
+  keepsFields = false,
+): { value: object } | Promise<{ value: object }> {
   if (!known.schema) return { value: build(known, data) };
   const finish = (result: SchemaResult): { value: object } => {
     if (result.issues) throw schemaError(known.type.name, result.issues);
-    return { value: build(known, result.value) };
+    return { value: build(known, keepsFields ? withStripped(result.value, data) : result.value) };
   };
   const result = known.schema['~standard'].validate(data);
   return isThenable(result) ? Promise.resolve(result).then(finish) : finish(result);
+}
+
+/** A schema's output, with whatever its input had beside that, at any depth. */
+function withStripped(output: unknown, input: unknown): unknown {
+  if (output === input) return output;
+  if (Array.isArray(output) && Array.isArray(input) && output.length === input.length)
+    return output.map((item, at) => withStripped(item, input[at]));
+  if (output instanceof Map && input instanceof Map)
+    return new Map([...output].map(([key, item]) => [key, withStripped(item, input.get(key))]));
+  if (output instanceof Set && input instanceof Set) return new Set(withStripped([...output], [...input]) as unknown[]);
+  if (!isPlain(output) || typeof input !== 'object' || !input) return output;
+  // The schema has checked an instance of a message class as if it were plain data.
+  if (!isPlain(input)) return declarationOf(input.constructor) ? input : output;
+  const checked = Object.entries(output).map(([key, item]) => [key, withStripped(item, ownValue(input, key))]);
+  return { ...input, ...Object.fromEntries(checked) } as unknown;
 }
 
 function build({ type, isError, members }: Known, data: unknown): object {
