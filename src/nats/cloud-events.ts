@@ -50,7 +50,7 @@ export function binaryHeaders(header: MsgHdrs | undefined): [name: string, value
 }
 
 /** The attributes of a CloudEvent in binary mode. */
-export function attributesOf(message: Msg): Record<string, string> | undefined {
+export function attributesOf(message: Pick<Msg, 'data' | 'headers'>): Record<string, string> | undefined {
   // Parsing headers takes as long as parsing the event, so those of what a link wrote are left alone.
   const { data } = message;
   let at = 0;
@@ -58,7 +58,14 @@ export function attributesOf(message: Msg): Record<string, string> | undefined {
   if (at === OUR_START.length) return undefined;
   const found = binaryHeaders(message.headers);
   if (!found.some(([name]) => name === 'ce-specversion')) return undefined;
-  return Object.fromEntries(found.map(([name, value]) => [name.slice(3), decode(value)]));
+  return Object.fromEntries(found.map(([name, value]) => [name.slice(3), decode(unquote(name, value))]));
+}
+
+/** The binding lets a sender put any value in double quotes, with a backslash before each quote inside. */
+function unquote(name: string, value: string): string {
+  const inner = /^"((?:[^"\\]|\\.)*)"$/.exec(value)?.[1].replace(/\\(.)/g, '$1');
+  // A channel is JSON. If none is left, the quotes were its own, and a gateway has passed them on unencoded.
+  return inner === undefined || (name === 'ce-buschannel' && !/^("|%22|-?[\d.]+$)/.test(inner)) ? value : inner;
 }
 
 /** The binding asks for percent-encoding, which not every sender applies. */

@@ -5,7 +5,7 @@ import { show } from '../internal/checks.js';
 export interface Watcher {
   /** The server says this to the connection alone, and not to whoever published. */
   denied?(subject: string): void;
-  reconnected?(): void;
+  disconnected?(): void;
   closed?(error: Error): void;
 }
 
@@ -41,7 +41,7 @@ async function relayStatus(connection: NatsConnection, state: State): Promise<vo
     if (status.type === 'disconnect' || status.type === 'reconnect') state.isConnected = status.type === 'reconnect';
     const violation = status.type === 'error' ? violationIn(status.error) : undefined;
     for (const watcher of state.watchers) {
-      if (status.type === 'reconnect') watcher.reconnected?.();
+      if (status.type === 'disconnect') watcher.disconnected?.();
       else if (violation?.operation === 'publish') watcher.denied?.(violation.subject);
     }
   }
@@ -59,6 +59,11 @@ export function watch(connection: NatsConnection, watcher: Watcher): () => void 
 
 export function isConnected(connection: NatsConnection): boolean {
   return !connection.isClosed() && !!states.get(connection)?.isConnected;
+}
+
+/** Whether the server can still be asked and told things. */
+export function isOnline(connection: NatsConnection): boolean {
+  return isConnected(connection) && !connection.isDraining();
 }
 
 /** The client would take a message while it is disconnected, and lose it in silence. */

@@ -10,7 +10,7 @@ export interface Waiter {
 }
 
 /** An account's permissions may allow only the prefix that the connection was given. */
-export function newInbox(connection: NatsConnection): string {
+function newInbox(connection: NatsConnection): string {
   return createInbox((connection as { options?: { inboxPrefix?: string } }).options?.inboxPrefix);
 }
 

@@ -1,3 +1,3 @@
 export { type NatsOptions, natsTransport } from './core.js';
-export { jetStreamTransport } from './jetstream.js';
-export type { DeadLetter, JetStreamOptions, JetStreamTransport } from './types.js';
+export { jetStreamTransport } from './jetstream/transport.js';
+export type { DeadLetter, JetStreamOptions, JetStreamTransport } from './jetstream/types.js';

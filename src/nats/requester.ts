@@ -3,7 +3,7 @@ import type { Packet } from '../remote/index.js';
 import { declinerOf } from '../wire/replies.js';
 import { givingUpOf } from '../wire/running-commands.js';
 import { fixedHeaders, publishStructured } from './cloud-events.js';
-import { checkConnected, isConnected } from './connection.js';
+import { checkConnected, isOnline } from './connection.js';
 import { Inbox, isNoResponders } from './inbox.js';
 import { cancelSubject, commandSubject, TIMEOUT_HEADER } from './subjects.js';
 
@@ -72,7 +72,7 @@ export class Requester {
       ask();
       signal.addEventListener('abort', () => {
         clearTimeout(timer);
-        if (inbox.forget(reply) && isConnected(connection) && !connection.isDraining())
+        if (inbox.forget(reply) && isOnline(connection))
           connection.publish(cancelSubject(prefix, name), `${givingUpOf(signal)} ${reply}`);
       });
     });

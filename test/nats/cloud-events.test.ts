@@ -61,6 +61,29 @@ describeWithNats('CloudEvents on NATS', () => {
     },
   );
 
+  test.each([
+    ['"%22a%20b%22"', 'a b'],
+    ['"\\"a b\\""', 'a b'],
+    ['"7"', 7],
+    ['"a b"', 'a b'],
+  ])('a header may be in quotes, and is then percent-decoded once: the channel %s', async (given, channel) => {
+    const [prefix, connection] = [newPrefix(), await server.connect()];
+    const { bus, log, failures } = await side(natsTransport(connection, { prefix }), { receive: [Note] });
+    bus.subscribe(Note, (_, { id, channel }) => log.push([id, channel]), { channel: ANY_CHANNEL });
+    const header = headers();
+    const attributes = {
+      specversion: '"1.0"',
+      type: '"test.note"',
+      source: '/x',
+      id: '"a \\"b\\" %2541"',
+      buschannel: given,
+    };
+    for (const [name, value] of Object.entries(attributes)) header.set(`ce-${name}`, value);
+    connection.publish(`${prefix}.events.test.note`, '{"value":1}', { headers: header });
+    await until(() => log.length + failures.length);
+    expect([log, failures]).toEqual([[['a "b" %41', channel]], []]);
+  });
+
   test('a dead letter in binary mode is replayed whole', async () => {
     const { service, subject } = deployment(server);
     const { bus, connection, letters, transport, log } = await service('mail', { maxAttempts: 1 });

@@ -142,6 +142,25 @@ describeEachServer('no confirmed event is lost', (program) => {
     expect(await next.letters()).toEqual([]);
   });
 
+  test('when a handler with a mailbox unsubscribes and subscribes again', async () => {
+    const { service, send, manager, stream } = deployment(server);
+    const { bus, letters } = await service('mail', { maxAttempts: 1, unheard: 'skip' }, false);
+    const [handled, gate] = [[] as number[], deferred()];
+    const subscribe = () =>
+      bus.subscribe(Note, async ({ value }) => handled.push(value) === 4 && (await gate.promise), { concurrency: 1 });
+    const first = subscribe();
+    let arrivals = 0;
+    bus.use({ send: (_, next) => (arrivals++, next()) });
+    await send(...range(30));
+    await until(() => arrivals === 30 && handled.length === 4);
+    first.unsubscribe();
+    subscribe();
+    gate.resolve();
+    const { consumers } = await manager();
+    await eventually(async () => !(await consumers.info(stream, CONSUMER)).num_ack_pending);
+    expect([handled.sort((a, b) => a - b), await letters()]).toEqual([range(30), []]);
+  });
+
   test('while the dead-letter stream is full, and its handler does not run again meanwhile', async () => {
     const { service, send, manager, dead, deadSubjects, prefix } = deployment(server);
     const { streams, consumers } = await manager();
@@ -237,6 +256,15 @@ describeEachServer('no confirmed event is lost', (program) => {
       const late = heard(bus, Note, { channel: ANY_CHANNEL });
       await eventually(() => late.length === 3);
       expect(failures).toHaveLength(2);
+    });
+
+    test('is a dead letter after a minute', async () => {
+      const { letters } = await sendUnheard();
+      const now = Date.now.bind(Date);
+      expect(await letters()).toEqual([]);
+      jest.spyOn(Date, 'now').mockImplementation(() => now() + 61_000);
+      await eventually(async () => (await letters()).length === 3);
+      expect((await letters()).map(({ error }) => error)).toEqual(Array(3).fill('It had no subscriber.'));
     });
 
     test('is no suspect after a restart, and so holds up no other', async () => {

@@ -2,10 +2,11 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { jetStreamTransport, natsTransport } from 'tsyringe-event-aggregator/nats';
+import { Message } from 'tsyringe-event-aggregator/remote';
 import { rejection, until } from '../support/async.js';
 import { fail } from '../support/bus.js';
 import { deployment, eventually, range, textsOf } from '../support/jetstream.js';
-import { describeEachServer, freePorts, NatsServer, natsServer } from '../support/nats-server.js';
+import { describeEachServer, describeNewestServer, freePorts, NatsServer, natsServer } from '../support/nats-server.js';
 import { afterTest, Echo, Note, side } from '../support/remote.js';
 
 const CONSUMER = 'mail~~test~note';
@@ -171,6 +172,7 @@ describeEachServer('streams and consumers that an operator made', (program) => {
 
   test.each([
     [{ dead: { retention: 'interest' } }, /interest retention.*limits retention/],
+    [{ dead: { retention: 'workqueue' } }, /work queue.*limits retention/],
     [{ dead: { max_age: 3600e9 } }, /dead letters expire: set it to 0/],
     [{ dead: { max_msgs: 100 } }, /set its discard to new/],
     [{ events: { storage: 'memory' } }, /use file storage/],
@@ -212,10 +214,28 @@ describeEachServer('streams and consumers that an operator made', (program) => {
   });
 });
 
+/** Gives a hub with the domain `hub`, and a connection to its leaf node. */
+async function hubAndLeaf(program: string) {
+  const [port] = await freePorts(1);
+  const hub = await new NatsServer(
+    program,
+    `jetstream { domain: hub }\nleafnodes { listen: "127.0.0.1:${port}" }`,
+  ).start();
+  afterTest(() => hub.stop());
+  const leaf = await new NatsServer(
+    program,
+    `jetstream { domain: leaf }\nleafnodes { remotes: [{ url: "nats://127.0.0.1:${port}" }] }`,
+  ).start();
+  afterTest(() => leaf.stop());
+  const connection = await leaf.connect();
+  await eventually(() => connection.request('$JS.hub.API.INFO').catch(() => false));
+  return { hub, leaf, connection };
+}
+
 describeEachServer('a server with limits of its own', (program) => {
   test.each([
     'jetstream { limits { max_ack_pending: 7, max_request_batch: 3 } }',
-    'accounts { A { jetstream { max_ack_pending: 7 }, users: [{ user: a, password: secret }] } }\nno_auth_user: a',
+    'accounts { A { jetstream { max_ack_pending: 7, max_consumers: 5 }, users: [{ user: a, password: secret }] } }\nno_auth_user: a',
   ])('%s is kept to', async (config) => {
     const server = await new NatsServer(program, config).start();
     afterTest(() => server.stop());
@@ -227,19 +247,7 @@ describeEachServer('a server with limits of its own', (program) => {
   });
 
   test("a leaf node reaches its hub's streams by `domain`", async () => {
-    const [port] = await freePorts(1);
-    const hub = await new NatsServer(
-      program,
-      `jetstream { domain: hub }\nleafnodes { listen: "127.0.0.1:${port}" }`,
-    ).start();
-    afterTest(() => hub.stop());
-    const leaf = await new NatsServer(
-      program,
-      `jetstream { domain: leaf }\nleafnodes { remotes: [{ url: "nats://127.0.0.1:${port}" }] }`,
-    ).start();
-    afterTest(() => leaf.stop());
-    const connection = await leaf.connect();
-    await eventually(() => connection.request('$JS.hub.API.INFO').catch(() => false));
+    const { hub, connection } = await hubAndLeaf(program);
     const { values } = await side(jetStreamTransport(connection, { service: 'mail', domain: 'hub' }), {
       receive: [Note],
     });
@@ -247,5 +255,67 @@ describeEachServer('a server with limits of its own', (program) => {
     await atHub.send(1);
     await until(() => values().length);
     expect((await (await atHub.manager()).consumers.list('BUS').next()).map(({ name }) => name)).toEqual([CONSUMER]);
+  });
+});
+
+describeNewestServer('the limits and settings of a recent server', (program) => {
+  const server = natsServer(program);
+
+  test('a dead letter of 850 kB is read and replayed from a leaf node', async () => {
+    const { hub, leaf } = await hubAndLeaf(program);
+    const mail = await deployment(leaf, 'bus').service('mail', { domain: 'hub', maxAttempts: 1 });
+    mail.bus.subscribe(Note, fail('no'), { once: true });
+    await deployment(hub, 'bus').send('x'.repeat(850_000));
+    await eventually(async () => (await mail.letters()).length);
+    expect(JSON.parse((await mail.letters())[0].payload).data.value).toHaveLength(850_000);
+    expect(await mail.transport.replayDeadLetters()).toBe(1);
+    await until(() => mail.notes.length === 2);
+    expect(textsOf(mail.failures)).toEqual(['no']);
+  });
+
+  test('21 services may receive 50 classes each', async () => {
+    const { prefix, stream, manager } = deployment(server);
+    const receive = range(50).map((n) => {
+      class Numbered {}
+      Message(`test.class-${n}`)(Numbered);
+      return Numbered;
+    });
+    const connection = await server.connect();
+    for (const n of range(21)) {
+      const { link } = await side(jetStreamTransport(connection, { service: `s${n}`, prefix }), { receive });
+      await link.close();
+    }
+    expect((await (await manager()).streams.info(stream)).state.consumer_count).toBe(1050);
+  }, 120_000);
+
+  test("a link that is over the max_consumers of an operator's stream names the fix", async () => {
+    const { service, manager, stream, prefix } = deployment(server);
+    await (await manager()).streams.add({ name: stream, subjects: [`${prefix}.events.>`], max_consumers: 1 });
+    await service('mail');
+    await expect(service('audit')).rejects.toThrow('raise the max_consumers');
+  });
+
+  test('a subject_transform is reported to senders and receivers, with the fix', async () => {
+    const { service, manager, stream, prefix, subject } = deployment(server);
+    const subject_transform = { src: `${prefix}.events.>`, dest: 'archive.>' };
+    await (await manager()).streams.add({ name: stream, subjects: [`${prefix}.events.>`], subject_transform });
+    for (const name of ['sender', 'mail'])
+      expect(textsOf((await service(name)).failures)).toEqual([
+        expect.stringMatching(`renames ${subject}.*remove the transform`),
+      ]);
+  });
+
+  test('a paused consumer is reported once, at opening or later, and goes on when it is resumed', async () => {
+    const { service, send, manager, stream } = deployment(server);
+    const running = await service('mail', { maxAgeMs: 20_000 });
+    const { consumers } = await manager();
+    await consumers.pause(stream, CONSUMER, new Date(Date.now() + 3600_000));
+    const opened = await service('mail');
+    await until(() => running.failures.length);
+    await send(1);
+    await consumers.resume(stream, CONSUMER);
+    await until(() => running.notes.length + opened.notes.length);
+    for (const { failures } of [running, opened])
+      expect(textsOf(failures)).toEqual([expect.stringMatching(/is paused until.*resume it/)]);
   });
 });

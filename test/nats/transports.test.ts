@@ -1,8 +1,12 @@
+import { cpSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { build } from 'esbuild';
 import { jetStreamTransport, natsTransport } from 'tsyringe-event-aggregator/nats';
 import { transportConformance } from 'tsyringe-event-aggregator/testing';
 import { until } from '../support/async.js';
 import { describeWithNats, NatsServer, natsServer, newPrefix } from '../support/nats-server.js';
-import { runNode } from '../support/process.js';
+import { checkout, runNode } from '../support/process.js';
 import { afterTest, cloudEvent, Echo, link, Note, side } from '../support/remote.js';
 
 describeWithNats.each([
@@ -134,6 +138,37 @@ test('/nats loads without the JetStream package', async () => {
   const { stdout } = await runNode('-e', script);
   expect(new Set(stdout.match(/@nats-io.(jetstream|transport-node)/g))).toEqual(new Set(['@nats-io/transport-node']));
 });
+
+test('a JetStream transport without that package names the fix', async () => {
+  const script = `
+    const Module = require('node:module');
+    const load = Module._load;
+    Module._load = (name, ...rest) => load(name === '@nats-io/jetstream' ? 'not-installed' : name, ...rest);
+    const { jetStreamTransport } = require('tsyringe-event-aggregator/nats');
+    jetStreamTransport({ publish() {}, status() {} }, { service: 'a' }).open().catch(({ message }) => console.log(message));`;
+  expect((await runNode('-e', script)).stdout).toContain('npm install @nats-io/jetstream');
+});
+
+test.each(['cjs', 'esm'])(
+  'a bundle of the %s build has that package if it is installed, and builds without',
+  async (kind) => {
+    const bundle = async (folder: string) => {
+      const { metafile } = await build({
+        entryPoints: [join(folder, 'dist', kind, 'nats/index.js')],
+        bundle: true,
+        write: false,
+        metafile: true,
+        platform: 'node',
+        external: ['@nats-io/transport-node', 'tsyringe', 'reflect-metadata'],
+      });
+      return Object.keys(metafile.inputs).some((path) => path.includes('@nats-io/jetstream'));
+    };
+    const elsewhere = mkdtempSync(join(tmpdir(), 'bundle-'));
+    afterTest(() => rmSync(elsewhere, { recursive: true }));
+    cpSync(join(checkout, 'dist', kind), join(elsewhere, 'dist', kind), { recursive: true });
+    expect([await bundle(checkout), await bundle(elsewhere)]).toEqual([true, false]);
+  },
+);
 
 describeWithNats('core NATS without a service', () => {
   const server = natsServer();

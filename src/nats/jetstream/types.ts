@@ -1,5 +1,5 @@
-import type { Transport } from '../remote/index.js';
-import type { NatsOptions } from './core.js';
+import type { Transport } from '../../remote/index.js';
+import type { NatsOptions } from '../core.js';
 
 /** An event that a service gave up on. */
 export interface DeadLetter {
@@ -23,12 +23,15 @@ export interface JetStreamOptions extends NatsOptions {
   from?: 'now' | 'start';
   /** How many failures make a dead letter. The default is 5. */
   maxAttempts?: number;
-  /** The wait after the first failure. Each later one is four times longer, up to a day. The default is 1,000. */
+  /** The wait after the first failure, give or take a quarter. Each later one is four times longer, up to a day. The default is 1,000. */
   backoffMs?: number;
   /** How many events of one class this replica handles at a time. The default is 64. At 1 their order is kept. */
   concurrency?: number;
-  /** What becomes of an event that has no subscriber. The default is `'wait'`, until it has one. */
-  unheard?: 'wait' | 'skip' | 'dead-letter';
+  /**
+   * How many milliseconds an event waits for a subscriber before it is a dead letter. The default is a minute. With
+   * `'wait'` it waits for ever, with `'dead-letter'` not at all, and with `'skip'` it is dropped.
+   */
+  unheard?: number | 'wait' | 'skip' | 'dead-letter';
   /** On how many servers of a cluster the streams that this creates are kept. The default is 1. */
   replicas?: number;
   /** The JetStream domain, to reach a hub's streams from a leaf node. */

@@ -1,9 +1,9 @@
 // The server's count of deliveries includes waits, shutdowns and crashes. So what happened to an event is recorded
-// apart, in the dead-letter stream, where every replica sees it. The body is the count alone, as version 0.1 reads it.
+// apart, in the dead-letter stream, where every replica sees it.
+import type { JsMsg } from '@nats-io/jetstream';
 import { headers } from '@nats-io/transport-node';
-import { ERROR_HEADER, errorIn, errorText } from './dead-letters.js';
-import type { Delivery } from './delivery.js';
-import type { Store } from './store.js';
+import { ERROR_HEADER, errorIn, errorText, keyOf } from './dead-letters.js';
+import type { ServiceStreams } from './streams.js';
 
 const DELIVERY_HEADER = 'Bus-Delivery';
 const ALONE_HEADER = 'Bus-Alone';
@@ -18,30 +18,30 @@ export interface AttemptRecord {
   readonly error?: string;
 }
 
-export async function readRecord(store: Store, { key }: Delivery): Promise<AttemptRecord> {
-  const found = await store.api.message(store.deadStream, { last_by_subj: store.subject('attempts', key) });
+export async function readRecord(streams: ServiceStreams, message: JsMsg): Promise<AttemptRecord> {
+  const query = { last_by_subj: streams.subject('attempts', keyOf(message)) };
+  const found = await streams.manager.streams.getMessage(streams.dead, query);
   if (!found) return { failures: 0 };
-  const { data, header } = found;
   return {
-    failures: Number(data.toString()),
-    explained: Number(header.get(DELIVERY_HEADER)) || undefined,
-    isAlone: header.has(ALONE_HEADER),
-    error: errorIn(header),
+    failures: Number(found.string()),
+    explained: Number(found.header.get(DELIVERY_HEADER)) || undefined,
+    isAlone: found.header.has(ALONE_HEADER),
+    error: errorIn(found.header),
   };
 }
 
 export async function writeRecord(
-  store: Store,
-  { key }: Delivery,
+  streams: ServiceStreams,
+  message: JsMsg,
   { failures, explained, isAlone, error }: AttemptRecord,
 ): Promise<void> {
   const header = headers();
   if (explained) header.set(DELIVERY_HEADER, String(explained));
   if (isAlone) header.set(ALONE_HEADER, 'true');
   if (error !== undefined) header.set(ERROR_HEADER, errorText(error));
-  await store.api.store(store.subject('attempts', key), String(failures), header);
+  await streams.store(streams.subject('attempts', keyOf(message)), String(failures), header);
 }
 
-export function deleteRecord(store: Store, { key }: Delivery): Promise<void> {
-  return store.api.purge(store.deadStream, store.subject('attempts', key));
+export async function deleteRecord(streams: ServiceStreams, message: JsMsg): Promise<void> {
+  await streams.manager.streams.purge(streams.dead, { filter: streams.subject('attempts', keyOf(message)) });
 }
