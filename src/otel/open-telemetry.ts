@@ -1,9 +1,12 @@
 import { createContextKey, isSpanContextValid, propagation, SpanKind, trace } from '@opentelemetry/api';
 import type { Attributes, Context } from '@opentelemetry/api';
 import type { Channel, Middleware } from '../index.js';
+import { sendOf } from '../internal/sends.js';
+import { isThenable } from '../internal/values.js';
 import { LinkOwner } from '../wire/link-owner.js';
 import { activeContext } from './active-context.js';
 import { observe, type Operation } from './operation.js';
+import { Stopwatch } from './stopwatch.js';
 import { carriedSpan, inject } from './trace-context.js';
 
 /** Holds the `traceparent` of the message whose handler is running. */
@@ -12,17 +15,21 @@ const HANDLING = createContextKey('tsyringe-event-aggregator: the message being 
 /**
  * Middleware that reports to OpenTelemetry, by its messaging conventions: `bus.use(openTelemetry())`.
  *
- * Each send is a producer span, such as `publish OrderPlaced`, timed in `messaging.client.operation.duration`. Each
- * call of a handler is a consumer span below it, `process OrderPlaced`, timed in `messaging.process.duration`. An
- * arrival over a bridge is one consumer span, `receive OrderPlaced`, and its handlers' spans are internal.
+ * Each send is a producer span, such as `publish shop.order-placed`, and `messaging.client.operation.duration` has its
+ * time without the handlers. Each call of a handler is a consumer span below it, timed in `messaging.process.duration`.
+ * An arrival over a bridge is one consumer span, and its handlers' spans are internal. Spans are named by the `@Message`
+ * name, or else by the class.
  *
  * The W3C trace context travels in the message's metadata, so a trace goes on across the queue and across a bridge,
  * with or without a global propagator. A send that a handler makes after an `await` joins the trace only where a
  * context manager is registered. The SDK may be started before or after this call.
  */
 export function openTelemetry(): Middleware {
+  // The conventions keep handlers out of a send's duration, so its stopwatch stops when the first of them starts.
+  const sendStopwatches = new WeakMap<object, Stopwatch>();
   return {
-    send({ verb, message, channel, metadata, id, source }, next) {
+    send(send, next) {
+      const { verb, message, channel, metadata, id, source } = send;
       const active = activeContext();
       // A handler that passes its own metadata on is a nearer cause than the send which that metadata names.
       const passedOn = metadata.traceparent !== undefined && metadata.traceparent === active.getValue(HANDLING);
@@ -33,7 +40,7 @@ export function openTelemetry(): Middleware {
               type: 'send',
               name: verb,
               kind: SpanKind.PRODUCER,
-              isTimed: true,
+              stopwatch: new Stopwatch(),
               message,
               details: channelOf(channel),
               ...origin,
@@ -42,26 +49,30 @@ export function openTelemetry(): Middleware {
               type: 'process',
               name: 'receive',
               kind: SpanKind.CONSUMER,
-              isTimed: false,
               message,
               details: { ...channelOf(channel), 'messaging.message.id': id, 'cloudevents.event_source': source },
               ...origin,
             };
+      if (operation.stopwatch) sendStopwatches.set(send, operation.stopwatch);
       return observe(operation, (context) => {
         inject(context, metadata);
         return next();
       });
     },
 
-    deliver({ message, handler, owner, context: { id, channel, metadata, source } }, next) {
-      // Handing a message to a transport is part of its send.
-      if (owner instanceof LinkOwner) return next();
+    deliver({ verb, message, handler, owner, context }, next) {
+      const { id, channel, metadata, source } = context;
+      const send = sendOf(context);
+      const sending = send && sendStopwatches.get(send);
+      sending?.stop();
+      // Handing an event to a transport is part of its send. The wait for a reply is the remote handler's time.
+      if (owner instanceof LinkOwner) return sending && verb !== 'request' ? timed(sending, next) : next();
       const { parent, links } = originOf(metadata, activeContext());
       const operation: Operation = {
         type: 'process',
         name: 'process',
         kind: source === undefined ? SpanKind.CONSUMER : SpanKind.INTERNAL,
-        isTimed: true,
+        stopwatch: new Stopwatch(),
         message,
         parent: parent.setValue(HANDLING, metadata.traceparent),
         links,
@@ -71,6 +82,15 @@ export function openTelemetry(): Middleware {
       return observe(operation, () => next());
     },
   };
+}
+
+function timed(stopwatch: Stopwatch, work: () => unknown): unknown {
+  const stop = (): number => stopwatch.stop();
+  stopwatch.start();
+  const result = work();
+  if (isThenable(result)) result.then(stop, stop);
+  else stop();
+  return result;
 }
 
 /**

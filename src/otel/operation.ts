@@ -1,16 +1,18 @@
 import { SpanStatusCode, trace } from '@opentelemetry/api';
 import type { Attributes, Context, Link, Span, SpanKind } from '@opentelemetry/api';
+import { declarationOf } from '../internal/messages.js';
 import { classNameOf, isThenable } from '../internal/values.js';
 import { runIn } from './active-context.js';
 import { LIBRARY, type OperationType, recordDuration } from './durations.js';
+import type { Stopwatch } from './stopwatch.js';
 
 /** One send, one arrival, or one call of a handler. */
 export interface Operation {
   readonly type: OperationType;
   readonly name: string;
   readonly kind: SpanKind;
-  /** An arrival is not timed, since each of its handlers is. */
-  readonly isTimed: boolean;
+  /** Gives its duration. An arrival has none, since each of its handlers is timed. */
+  readonly stopwatch?: Stopwatch;
   readonly message: object;
   readonly parent: Context;
   readonly links?: Link[];
@@ -22,8 +24,8 @@ export interface Operation {
 
 /** Runs the work inside a span, and records its duration. Work that is synchronous stays so. */
 export function observe(operation: Operation, work: (context: Context) => unknown): unknown {
-  const { type, name, kind, isTimed, parent, links } = operation;
-  const destination = nameOf(operation.message) ?? 'anonymous';
+  const { type, name, kind, stopwatch, parent, links } = operation;
+  const destination = destinationOf(operation.message);
   const attributes: Attributes = {
     'messaging.system': LIBRARY,
     'messaging.operation.type': type,
@@ -35,10 +37,9 @@ export function observe(operation: Operation, work: (context: Context) => unknow
     .getTracer(LIBRARY)
     .startSpan(`${name} ${destination}`, { kind, links, attributes: { ...attributes, ...operation.details } }, parent);
   const context = trace.setSpan(parent, span);
-  const started = performance.now();
 
   const end = (value?: unknown): unknown => {
-    if (isTimed) recordDuration(type, (performance.now() - started) / 1000, attributes);
+    if (stopwatch) recordDuration(type, stopwatch.stop() / 1000, attributes);
     span.end();
     return value;
   };
@@ -73,6 +74,12 @@ function markFailed(span: Span, error: unknown): string {
 
 function text(value: unknown): string | undefined {
   return typeof value === 'string' ? value : undefined;
+}
+
+/** The `@Message` name is the same in every service, whatever a minifier has made of the class's. */
+function destinationOf(message: object): string {
+  const type = (Object.getPrototypeOf(message) as object | null)?.constructor;
+  return (type && declarationOf(type)?.name) ?? nameOf(message) ?? 'anonymous';
 }
 
 function nameOf(value: object): string | undefined {

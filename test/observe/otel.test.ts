@@ -10,12 +10,13 @@ import {
   PeriodicExportingMetricReader,
 } from '@opentelemetry/sdk-metrics';
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
+import { Command, Message } from 'tsyringe-event-aggregator';
 import { jetStreamTransport } from 'tsyringe-event-aggregator/nats';
 import { openTelemetry } from 'tsyringe-event-aggregator/otel';
 import { rejection, turn, until } from '../support/async.js';
 import { Ask, fail, Ping, Pong, setUp } from '../support/bus.js';
 import { describeWithNats, natsServer } from '../support/nats-server.js';
-import { afterTest, Echo, link, Note, pair } from '../support/remote.js';
+import { afterTest, Echo, link, Note, pair, ports, tap } from '../support/remote.js';
 
 const exporter = new InMemorySpanExporter();
 new NodeTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] }).register();
@@ -40,6 +41,19 @@ function paths(spans = finished()) {
     .filter(({ spanId }) => !spans.some(({ parent }) => parent === spanId))
     .map((span) => pathOf(span).join(' > '))
     .sort();
+}
+
+/** The metrics that are recorded during the work. */
+async function measured(work: () => unknown): Promise<any[]> {
+  const points = new InMemoryMetricExporter(AggregationTemporality.CUMULATIVE);
+  const provider = new MeterProvider({ readers: [new PeriodicExportingMetricReader({ exporter: points })] });
+  metrics.setGlobalMeterProvider(provider);
+  await work();
+  await provider.forceFlush();
+  const [{ scopeMetrics }] = points.getMetrics();
+  await provider.shutdown();
+  metrics.disable();
+  return scopeMetrics[0].metrics;
 }
 
 test('a send and each handler get a span, named by the messaging conventions', () => {
@@ -100,23 +114,59 @@ test('durations are histograms in seconds, even if the SDK starts later', async 
   bus.subscribe(Ping, () => {});
   bus.subscribe(Ping, () => {});
   bus.publish(new Ping());
-  const points = new InMemoryMetricExporter(AggregationTemporality.CUMULATIVE);
-  const provider = new MeterProvider({ readers: [new PeriodicExportingMetricReader({ exporter: points })] });
-  metrics.setGlobalMeterProvider(provider);
-  bus.publish(new Ping());
-  await provider.forceFlush();
-  const [{ scopeMetrics }] = points.getMetrics();
-  await provider.shutdown();
+  const histograms = await measured(() => bus.publish(new Ping()));
   expect(
-    scopeMetrics[0].metrics.map(({ descriptor, dataPoints }: any) => [
-      descriptor.name,
-      descriptor.unit,
-      dataPoints[0].value.count,
-    ]),
+    histograms.map(({ descriptor, dataPoints }: any) => [descriptor.name, descriptor.unit, dataPoints[0].value.count]),
   ).toEqual([
     ['messaging.client.operation.duration', 's', 1],
     ['messaging.process.duration', 's', 2],
   ]);
+});
+
+describe('with a clock that only the test moves', () => {
+  let now: number;
+  const pass = (ms: number) => void (now += ms);
+  beforeEach(() => {
+    now = 0;
+    jest.spyOn(performance, 'now').mockImplementation(() => now);
+  });
+  const secondsOf = async (work: () => unknown) =>
+    (await measured(work)).flatMap(({ dataPoints }) =>
+      dataPoints.map(({ attributes, value }: any) => [
+        `${attributes['messaging.operation.name']} ${attributes['messaging.destination.name']}`,
+        value.sum,
+      ]),
+    );
+
+  test('a minified receiver has the same destination, and its handler is not in the duration of the send', async () => {
+    @Message('test.echo')
+    class e extends Command<number> {}
+    const [near, far] = ports();
+    const [sender, receiver] = [traced(), traced()];
+    await link(receiver.bus, far, { receive: [e] });
+    await link(sender.bus, near, { send: [Echo] });
+    receiver.bus.handle(e, () => (pass(500), 1));
+    expect(await secondsOf(() => sender.bus.request(new Echo()))).toEqual([
+      ['request test.echo', 0],
+      ['process test.echo', 0.5],
+    ]);
+  });
+
+  test("a send's duration has the transport's time, and none of its local handlers'", async () => {
+    const { bus } = traced();
+    const transport = tap();
+    const open = async (receiver: any) => ({
+      ...(await transport.open(receiver)),
+      publish: async () => (await turn(), pass(20)),
+    });
+    await link(bus, { open }, { send: [Note] });
+    bus.subscribe(Note, () => pass(500), { name: 'h' });
+    bus.subscribe(Note, async () => (await turn(), pass(500)), { name: 'h' });
+    expect(await secondsOf(() => bus.publishAsync(new Note()))).toEqual([
+      ['publishAsync test.note', 0.02],
+      ['process test.note', 1],
+    ]);
+  });
 });
 
 test('over a bridge a send is one producer span and an arrival one consumer span, with nothing of who opened the link', async () => {
@@ -127,25 +177,25 @@ test('over a bridge a send is one producer span and an arrival one consumer span
   right.bus.handle(Echo, () => propagation.getActiveBaggage()?.getEntry('user')?.value);
   expect(await left.bus.request(new Echo())).toBeUndefined();
   expect(finished().map(({ name, parent }) => [name, !!parent])).toEqual([
-    ['process Echo', true],
-    ['receive Echo', false],
+    ['process test.echo', true],
+    ['receive test.echo', false],
   ]);
 
   exporter.reset();
   left.bus.use(openTelemetry());
   right.bus.subscribe(Note, () => {});
   await left.bus.request(new Echo());
-  expect(paths()).toEqual(['request Echo > receive Echo > process Echo']);
+  expect(paths()).toEqual(['request test.echo > receive test.echo > process test.echo']);
   exporter.reset();
   left.bus.publish(new Note());
-  await until(() => finished().some(({ name }) => name === 'receive Note'));
+  await until(() => finished().some(({ name }) => name === 'receive test.note'));
   expect(exporter.getFinishedSpans().map(({ name, kind, links }) => [name, SpanKind[kind], links.length])).toEqual([
     // The sender's own subscriber.
-    ['process Note', 'CONSUMER', 1],
-    ['publish Note', 'PRODUCER', 0],
-    ['process Note', 'INTERNAL', 1],
-    ['process Note', 'INTERNAL', 1],
-    ['receive Note', 'CONSUMER', 1],
+    ['process test.note', 'CONSUMER', 1],
+    ['publish test.note', 'PRODUCER', 0],
+    ['process test.note', 'INTERNAL', 1],
+    ['process test.note', 'INTERNAL', 1],
+    ['receive test.note', 'CONSUMER', 1],
   ]);
 });
 
@@ -179,7 +229,7 @@ describeWithNats('one trace', () => {
     const [theirs] = await remote;
     await bus.drain();
     const spans = [...finished(), ...theirs];
-    expect(paths(spans)).toEqual(['POST /orders > enqueue Note > receive Note > process Note']);
+    expect(paths(spans)).toEqual(['POST /orders > enqueue test.note > receive test.note > process test.note']);
     expect(new Set(spans.map((span) => span.traceId))).toEqual(new Set([traceId]));
   });
 });
