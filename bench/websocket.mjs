@@ -92,18 +92,17 @@ function clients({ connect, listen }, port) {
       process.send(sockets);
     },
     expect: (more) => process.send((expected += more)),
-    async request(sockets) {
-      let elapsed = 0;
-      // The first socket warms up.
-      for (let round = 0; round <= sockets; round++) {
+    async request(count) {
+      let elapsed;
+      // The first two sockets warm up.
+      for (let round = 0; round < 3; round++) {
         const ask = await connect(port);
         await ask(order(0));
         const start = performance.now();
-        for (let n = 0; n < REQUESTS_PER_SOCKET; n++)
-          if ((await ask(order(n))) !== n) throw new Error('A wrong reply came.');
-        if (round) elapsed += performance.now() - start;
+        for (let n = 0; n < count; n++) if ((await ask(order(n))) !== n) throw new Error('A wrong reply came.');
+        elapsed = performance.now() - start;
       }
-      process.send((elapsed * 1000) / (sockets * REQUESTS_PER_SOCKET));
+      process.send((elapsed * 1000) / count);
     },
   };
   process.on('message', ([step, size]) => steps[step](size)).on('disconnect', () => process.exit());
@@ -121,7 +120,7 @@ function memory() {
 const works = {
   /** Microseconds for one event to reach every socket. Each is sent when all have the last. */
   async broadcast({ ask, next, broadcast }, scale) {
-    const [sockets, events] = [Math.ceil(1000 * scale), 100];
+    const [sockets, events] = [Math.ceil(1000 * scale), 50];
     await ask('listen', sockets);
     const times = [];
     for (let n = 0; n < events * 1.2; n++) {
@@ -133,7 +132,7 @@ const works = {
     }
     return median(times.slice(-events)) * 1000;
   },
-  request: ({ ask }, scale) => ask('request', Math.ceil(2 * scale)),
+  request: ({ ask }, scale) => ask('request', REQUESTS_PER_SOCKET * scale),
   /** Bytes for each idle socket, and how long `bridge` took around the last against around a tenth of them. */
   async idle({ ask, openings }, scale) {
     const [sockets, before] = [10_000 * scale, memory()];

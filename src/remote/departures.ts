@@ -20,6 +20,7 @@ export class Departures {
   /** Settles when the transport has taken the event, unless a unit of work holds it. */
   send(packet: Packet, message: object, context: MessageContext): void | Promise<void> {
     const crossings = Crossings.here();
+    if (!commits.after) return this.cross(packet, crossings);
     let fate = 'offered' as 'offered' | 'held' | 'sent' | 'dropped';
     const decide = (verdict: 'sent' | 'dropped'): void => {
       const wasHeld = fate === 'held';
@@ -32,8 +33,7 @@ export class Departures {
     const call: ScheduledCall = { message, context, run: () => decide('sent'), skip: () => decide('dropped') };
 
     // Outside a unit, this decides before it returns.
-    if (commits.after) commits.after(call);
-    else call.run();
+    commits.after(call);
     if (fate === 'sent') return this.cross(packet, crossings);
     if (fate === 'dropped') return;
     fate = 'held';
@@ -47,14 +47,15 @@ export class Departures {
   }
 
   private cross(packet: Packet, crossings: Crossings | undefined): void | Promise<void> {
-    const publish = (): void | Promise<void> => {
-      if (this.state === 'open') return this.publish(packet);
-      if (this.state === 'deserted') return;
-      throw new Error(
-        `'${packet.name}' was not sent, since its link closed before its unit of work had ended: close the link later.`,
-      );
-    };
-    return crossings ? crossings.watch(publish) : publish();
+    return crossings ? crossings.watch(() => this.publishIfOpen(packet)) : this.publishIfOpen(packet);
+  }
+
+  private publishIfOpen(packet: Packet): void | Promise<void> {
+    if (this.state === 'open') return this.publish(packet);
+    if (this.state === 'deserted') return;
+    throw new Error(
+      `'${packet.name}' was not sent, since its link closed before its unit of work had ended: close the link later.`,
+    );
   }
 
   private async crossUnawaited(packet: Packet, call: ScheduledCall, crossings: Crossings | undefined): Promise<void> {

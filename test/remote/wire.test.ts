@@ -384,3 +384,14 @@ test('the envelopes of format 1 stay readable', async () => {
     ['a job, forwarded', { id: 'c', channel: 'x', metadata: {} }],
   ]);
 });
+
+test('so does one with the attributes and types that release 0.2 added', async () => {
+  const { right, read } = await wire();
+  right.bus.subscribe(Note, (_, { id, service, metadata }) => right.log.push(id, service, Object.keys(metadata)));
+  await read(readFileSync(join(__dirname, 'fixtures/format-1/events-0.2.jsonl'), 'utf8').trim());
+  const [[floats, buffer, error]] = right.values();
+  expect([floats, new Uint8Array(buffer), error.name, error.message, error.cause, ...right.log]).toEqual([
+    ...[Float32Array.of(1.5), Uint8Array.of(1, 2), 'RangeError', 'too far', 'tea'],
+    ...['d', 'shop', ['traceparent']],
+  ]);
+});

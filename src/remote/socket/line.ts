@@ -4,27 +4,17 @@ import { textOf } from '../../internal/values.js';
 import { CLOSING_MS, MAX_BYTES, showSize } from '../../wire/limits.js';
 import type { Packet, Receiver } from '../../wire/transport.js';
 import { Exchange, type Line } from '../peer/exchange.js';
-import { asText, attach, type Content, contentSize, type Frame, type Send } from '../peer/frames.js';
+import { asText, type Content, contentSize, type Frame, type Send } from '../peer/frames.js';
 import { type Breach, BREACHES, cutOffError, FRAME_ROOM, inBackground, maxUnsent } from '../peer/limits.js';
-import { type Data, readFrame, writeFrame } from './framing.js';
+import { readFrame, writeFrame } from './framing.js';
 import { Pulse } from './pulse.js';
 import { CONNECTING, hasDialled, limitPayload, OPEN, type Socket, willReconnect } from './socket.js';
+import { type WrittenEvent, writtenEvent } from './written-event.js';
 
 /** How much may wait for a trusted end. */
 const MAX_UNSENT = 64 * 1024 * 1024;
 /** The reason with which a link closes its socket, when it has answered every command that it ran. */
 const LINK_CLOSED = 'The link closed';
-
-/** The links of one bus are given the same packet, one after another, so the last is all that needs keeping. */
-let last: { packet: Packet; frame: Send; data: Data } | undefined;
-
-function framed(packet: Packet): NonNullable<typeof last> {
-  if (last?.packet === packet) return last;
-  if (!last) void Promise.resolve().then(() => (last = undefined));
-  const { name, payload, attachments } = packet;
-  const frame = attach<Send>({ eventAggregator: 1, kind: 'event', name, payload }, attachments);
-  return (last = { packet, frame, data: writeFrame(frame) });
-}
 
 /** One link's end of a WebSocket. */
 export class SocketLine implements Line {
@@ -76,16 +66,16 @@ export class SocketLine implements Line {
         throw new Error(`'${packet.name}' was not sent, since the socket is closed: close this link.`);
       return;
     }
-    const { frame, data } = framed(packet);
+    const written = writtenEvent(packet);
     try {
-      this.send(frame, data);
+      this.send(written.frame, written);
     } catch (error) {
       if (this.isTrusted) throw error;
       this.receiver.fail(error);
     }
   }
 
-  send(frame: Send, data?: Data): void {
+  send(frame: Send, written?: WrittenEvent): void {
     if (frame.kind === 'cancel') {
       // A command that nobody waits for must not run when the other end is back.
       this.held = this.held.filter((each) => each.kind !== 'command' || each.ticket !== frame.ticket);
@@ -100,7 +90,7 @@ export class SocketLine implements Line {
       );
     }
     if (isFull) return this.cutOff(BREACHES.stalled);
-    if (!isWaiting) return this.write(frame, data);
+    if (!isWaiting) return this.write(frame, written);
     this.held.push(frame);
     this.heldSize += contentSize(frame);
   }
@@ -140,11 +130,13 @@ export class SocketLine implements Line {
       this.receiver.fail(new Error('The link closed, and the other end has not read all it was sent.'));
   }
 
-  private write(frame: Frame, data?: Data): void {
+  private write(frame: Frame, written?: WrittenEvent): void {
     // A socket that is closing logs an error, and one that reconnects would keep the frame for the next connection.
     if (this.socket.readyState !== OPEN) return;
-    const mustInline = (frame as Partial<Content>).attachments && !this.peerTakesAttachments;
-    this.socket.send(mustInline ? writeFrame(asText(frame)) : (data ?? writeFrame(frame)));
+    if ((frame as Partial<Content>).attachments && !this.peerTakesAttachments)
+      this.socket.send(writeFrame(asText(frame)));
+    else if (written) written.sendOn(this.socket);
+    else this.socket.send(writeFrame(frame));
   }
 
   private greet(kind: 'open' | 'welcome'): void {

@@ -15,7 +15,9 @@ export interface WebSocketLike {
 /** @internal With what only some sockets have. */
 export interface Socket extends WebSocketLike {
   readonly url?: string;
+  send(data: string | Uint8Array, options?: { binary: boolean }): void;
   terminate?(): void;
+  /** Only a socket of `ws` has it. */
   readonly _receiver?: { _maxPayload?: number };
 }
 
