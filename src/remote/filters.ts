@@ -1,6 +1,6 @@
-import type { MessageContext } from '../index.js';
+import type { MessageClass, MessageContext } from '../index.js';
+import { declarationOf } from '../internal/messages.js';
 import { chainOf } from '../internal/values.js';
-import type { Known } from '../wire/catalog.js';
 import { entrances } from './entrances.js';
 import type { Plan, Sending } from './plan.js';
 
@@ -11,20 +11,23 @@ export function cameIn({ owner }: Plan, message: object): boolean {
   return entrances.get(message)?.link === owner;
 }
 
-/** Where a class and its base are both listed, the nearer one sends. */
-function isNearest({ send }: Plan, { type }: Known, event: object): boolean {
+/** Where a class and its base are both listed, or have the name of one that is, the nearer one sends. */
+function isNearest({ catalog, send }: Plan, type: MessageClass, event: object): boolean {
   const prototype = Object.getPrototypeOf(event) as object;
   if (prototype === type.prototype) return true;
-  const listed = [...send.keys()].map((known): unknown => known.type.prototype);
-  return chainOf(prototype).find((each) => listed.includes(each)) === type.prototype;
+  const isSent = ({ constructor }: object): boolean => {
+    const name = declarationOf(constructor)?.name;
+    return name !== undefined && send.has(catalog.named(name)!);
+  };
+  return chainOf(prototype).find(isSent) === type.prototype;
 }
 
-/** Which events of one entry of `send` cross. */
-export function filterOf(plan: Plan, known: Known, { filter }: Sending): Filter {
+/** Which events of a class cross, for one entry of `send`. */
+export function filterOf(plan: Plan, type: MessageClass, { filter }: Sending): Filter {
   // A channel is often one user's, so only a filter may give its events to a stranger.
   return (event, context) =>
     !cameIn(plan, event) &&
-    isNearest(plan, known, event) &&
+    isNearest(plan, type, event) &&
     (filter ? filter(event, context) : plan.trusted || context.channel === undefined);
 }
 

@@ -38,11 +38,11 @@ export class Inbound implements Receiver {
     readonly setGone: (error: Error | undefined) => void,
   ) {
     const { plan } = link;
-    const names = (classes: Iterable<Known>, commands: boolean): string[] =>
-      [...classes].filter(({ isCommand }) => isCommand === commands).map(({ name }) => name);
-    this.events = names(plan.receive, false);
-    this.commands = names(plan.receive, true);
-    this.sends = names(plan.send.keys(), false);
+    const ofKind = (classes: Iterable<Known>, commands: boolean): Known[] =>
+      [...classes].filter(({ isCommand }) => isCommand === commands);
+    this.events = ofKind(plan.receive, false).flatMap(({ names }) => names);
+    this.commands = ofKind(plan.receive, true).flatMap(({ names }) => names);
+    this.sends = ofKind(plan.send.keys(), false).map(({ name }) => name);
     this.trusted = plan.trusted;
     this.maxBytes = plan.maxBytes;
     this.intake = new Intake(link);

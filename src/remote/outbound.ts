@@ -1,7 +1,7 @@
 import { InFlight } from '../async/in-flight.js';
 import {
   ANY_CHANNEL,
-  type Command,
+  Command,
   type MessageClass,
   type MessageContext,
   NoHandlerError,
@@ -11,6 +11,9 @@ import {
 } from '../index.js';
 import { countSender } from '../internal/crossings.js';
 import { withPrivate } from '../internal/handlers.js';
+import { watchNamesakes } from '../internal/messages.js';
+import { report } from '../internal/reports.js';
+import { isDisposed } from '../internal/scopes.js';
 import { deliveryOf, onCallAbort } from '../internal/sends.js';
 import type { Known } from '../wire/catalog.js';
 import { HAND_OVER, type HandsOver, RemoteOnly } from '../wire/hand-over.js';
@@ -35,7 +38,7 @@ export class Outbound {
   readonly departures: Departures;
   /** Whether it sends events by itself, and not through a relay. */
   isSender = false;
-  private readonly subscriptions: Subscription[] = [];
+  private readonly subscriptions: Pick<Subscription, 'unsubscribe'>[] = [];
   private readonly sends = new InFlight();
 
   constructor(private readonly link: LinkParts) {
@@ -44,8 +47,12 @@ export class Outbound {
 
   subscribe(): void {
     for (const [known, sending] of this.link.plan.send) {
-      if (known.isCommand) this.handle(known);
-      else this.forward(known, sending);
+      const add = (type: MessageClass): void =>
+        known.isCommand ? this.handle(type, known) : this.forward(type, known, sending);
+      add(known.type);
+      this.subscriptions.push({
+        unsubscribe: watchNamesakes(known.type, (type) => this.addNamesake(type, known, add)),
+      });
     }
   }
 
@@ -63,19 +70,31 @@ export class Outbound {
     return { name: LINK, channel: ANY_CHANNEL, owner: this.link.plan.owner, keepAlive: true };
   }
 
-  private handle(known: Known): void {
-    const packer = new Packer(this.link, known, false);
-    const type = known.type as MessageClass<Command<unknown>>;
-    const request = (command: object, context: MessageContext): unknown =>
-      this.request(known, packer, command, context);
-    this.subscriptions.push(this.link.bus.handle(type, request, { ...this.common, fallback: true }));
+  /** A bundler or a hot reload may evaluate a class's module again. This runs in its decorator, which must not fail. */
+  private addNamesake(type: MessageClass, known: Known, add: (type: MessageClass) => void): void {
+    const { bus, transport } = this.link;
+    if (type.prototype instanceof Command !== known.isCommand || isDisposed(bus)) return;
+    try {
+      add(type);
+    } catch (error) {
+      report(bus, transport, LINK, error);
+    }
   }
 
-  private forward(known: Known, sending: Sending): void {
+  private handle(type: MessageClass, known: Known): void {
+    const packer = new Packer(this.link, known, false);
+    const request = (command: object, context: MessageContext): unknown =>
+      this.request(known, packer, command, context);
+    this.subscriptions.push(
+      this.link.bus.handle(type as MessageClass<Command<unknown>>, request, { ...this.common, fallback: true }),
+    );
+  }
+
+  private forward(type: MessageClass, known: Known, sending: Sending): void {
     const { bus, plan, transport, linked } = this.link;
     const { isLocal } = sending;
     const packer = new Packer(this.link, known, !isLocal);
-    const filter = filterOf(plan, known, sending);
+    const filter = filterOf(plan, type, sending);
     const [crosses, hasCrossed] = isLocal || !sending.filter ? [filter, filter] : askedOnce(filter);
     const publish = (event: object, context: MessageContext): unknown => {
       this.checkRoom(known);
@@ -91,11 +110,11 @@ export class Outbound {
     this.isSender ||= !takenOver;
     const place = isLocal ? 'last' : 'first';
     const options = { ...this.common, filter: crosses, priority: 1 };
-    this.subscriptions.push(bus.subscribe(known.type, publish, withPrivate(options, { place, ...takenOver })));
+    this.subscriptions.push(bus.subscribe(type, publish, withPrivate(options, { place, ...takenOver })));
     if (isLocal) return;
     // A subscription of its own, so that the sends of other links come before it too.
     const stopping = withPrivate({ ...this.common, filter: hasCrossed }, { place, tag: new RemoteOnly(hasCrossed) });
-    this.subscriptions.push(bus.subscribe(known.type, (_, context) => context.stopPropagation(), stopping));
+    this.subscriptions.push(bus.subscribe(type, (_, context) => context.stopPropagation(), stopping));
   }
 
   private checkRoom({ type }: Known): void {
