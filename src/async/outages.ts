@@ -12,6 +12,7 @@ export interface OutageOptions {
 interface Failing {
   readonly since: number;
   at: number;
+  error?: unknown;
   reported?: 'passing' | 'lasting';
 }
 
@@ -24,13 +25,19 @@ export class Outages {
 
   constructor(private readonly options: OutageOptions) {}
 
+  /** The last errors of the tasks that are failing, as far as that has been reported. */
+  get current(): unknown[] {
+    const lasts = ({ reported, at }: Failing): boolean => !!reported && performance.now() - at <= REMEMBER_MS;
+    return [...this.failing.values()].filter(lasts).map(({ error }) => error);
+  }
+
   /** `error` is what to report, if it says more than its cause. */
   failed(task: unknown, cause: unknown, error = cause): void {
     const { failing, options } = this;
     const now = performance.now();
     for (const [other, { at }] of failing) if (other !== task && now - at > REMEMBER_MS) failing.delete(other);
     const state = failing.get(task) ?? { since: now, at: now };
-    failing.set(task, Object.assign(state, { at: now }));
+    failing.set(task, Object.assign(state, { at: now, error }));
     const kind = options.isPassing(cause) ? 'passing' : 'lasting';
     if (state.reported === 'lasting' || state.reported === kind) return;
     if (kind === 'passing' && now - state.since < (options.patienceMs?.() ?? 0)) return;

@@ -1,3 +1,4 @@
+import { settlesWithin } from '../async/deadline.js';
 import { type AwaitOptions, TimeoutError } from '../index.js';
 import { checkOptions, duration, signal as signalRule } from '../internal/checks.js';
 
@@ -10,19 +11,8 @@ export async function bounded(
   checkOptions(caller, options, { timeoutMs: duration, signal: signalRule });
   const { timeoutMs = Infinity, signal } = options ?? {};
   const controller = new AbortController();
-  const aborted = new Promise<never>((_, reject) =>
-    controller.signal.addEventListener('abort', () => reject(controller.signal.reason)),
-  );
-  const abort = (): void => controller.abort(signal!.reason);
-  const expire = (): void => controller.abort(new TimeoutError(`${caller} gave up after ${timeoutMs} ms.`));
-  const timer = timeoutMs < 2 ** 31 ? setTimeout(expire, timeoutMs) : undefined;
-  try {
-    const working = work(controller.signal);
-    if (signal?.aborted) abort();
-    signal?.addEventListener('abort', abort);
-    await Promise.race([aborted, working]);
-  } finally {
-    clearTimeout(timer);
-    signal?.removeEventListener('abort', abort);
-  }
+  const working = work(controller.signal);
+  if (await settlesWithin(working, timeoutMs, signal)) return working;
+  controller.abort(signal?.aborted ? signal.reason : new TimeoutError(`${caller} gave up after ${timeoutMs} ms.`));
+  throw controller.signal.reason;
 }

@@ -1,17 +1,18 @@
+import { backoff } from '../async/backoff.js';
+import { sleep } from '../async/deadline.js';
 import type { AwaitOptions } from '../index.js';
-import { sleep } from './background.js';
 import { bounded } from './bounded.js';
 import type { Parts } from './parts.js';
 
 /** Resolves when no row that this process could handle is on its way, due or running. */
 export function drain(parts: Parts, options: AwaitOptions | undefined, checkOpen: () => void): Promise<void> {
-  parts.supervisor.hurry();
+  parts.supervisor.assign();
   return bounded('outbox.drain()', options, async (signal) => {
-    for (let waitMs = 2; !signal.aborted; waitMs = Math.min(waitMs * 2, 50)) {
+    for (let looks = 0; !signal.aborted; looks++) {
       checkOpen();
       if (await isDrained(parts)) return;
       parts.worker?.pollWithin(0);
-      await sleep(waitMs);
+      await sleep(backoff({ firstMs: 2, factor: 2, maxMs: 50 }, looks), signal);
     }
   });
 }

@@ -1,4 +1,5 @@
 import { checkOptions, refuse, text } from '../internal/checks.js';
+import type { surveyQueues } from './handlers/presence.js';
 import type { Registry } from './handlers/registry.js';
 import { atomically, type Awaitable, type Database, type DeadFilter, type Queries } from './stores/contract.js';
 import { escaped, unescaped } from './stores/text.js';
@@ -16,6 +17,7 @@ export class Operations {
     private readonly registry: Registry,
     private readonly transactions: Transactions<unknown>,
     private readonly onStored: (queues: ReadonlySet<string>) => void,
+    private readonly survey: (queries: Queries, queues: readonly string[]) => ReturnType<typeof surveyQueues>,
   ) {}
 
   async status(): Promise<HandlerStatus[]> {
@@ -24,11 +26,12 @@ export class Operations {
     const backlog = await this.run((queries) => queries.backlog(), 'read');
     const own = registry.usable.map(({ queue }) => queue);
     const queues = new Set([...own, ...[...registry.records, ...backlog].map(({ queue }) => queue)]);
+    const { known, stalled } = await this.run((queries) => this.survey(queries, [...queues]), 'read');
     return [...queues]
       .map((queue) => {
         const { waiting = 0, dead = 0, oldestMs = 0 } = backlog.find((each) => each.queue === queue) ?? {};
-        const known = queue === LATER || own.includes(queue);
-        return { handler: registry.nameOfQueue(queue), waiting, dead, oldestMs: Math.round(oldestMs), known };
+        const state = { known: queue === LATER || known.has(queue), stalled: stalled.has(queue) };
+        return { handler: registry.nameOfQueue(queue), waiting, dead, oldestMs: Math.round(oldestMs), ...state };
       })
       .sort((a, b) => (a.handler < b.handler ? -1 : 1));
   }

@@ -1,8 +1,8 @@
+import { Outages } from '../async/outages.js';
 import type { EventAggregator } from '../index.js';
 import { report } from '../internal/reports.js';
 import { isClosing } from '../internal/scopes.js';
 import { Announcer } from './announcer.js';
-import { Faults } from './background.js';
 import type { Codec } from './codec.js';
 import type { Registry } from './handlers/registry.js';
 import { Operations } from './operations.js';
@@ -38,6 +38,7 @@ export interface Settings {
 
 /** What an open outbox consists of. */
 export interface Parts<Tx = unknown> extends Given<Tx> {
+  readonly leaseMs: number;
   readonly worker: Worker | undefined;
   readonly announcer: Announcer;
   readonly transactions: Transactions<Tx>;
@@ -51,8 +52,9 @@ export interface Parts<Tx = unknown> extends Given<Tx> {
 /** Puts an outbox together. From here on the bus's events are stored, but no handler runs yet. */
 export function assemble<Tx>(given: Given<Tx>, { consume, pollMs, leaseMs, requireTransaction }: Settings): Parts<Tx> {
   const { bus, store, database, driver, codec, registry } = given;
-  const onError = (error: unknown): void => report(bus, store, 'outbox', error);
-  const faults = new Faults(database, onError);
+  const onError = (error: unknown, handler = 'outbox'): void => report(bus, store, handler, error);
+  const isTransient = (error: unknown): boolean => database.isTransient(driverErrorOf(error));
+  const faults = new Outages({ report: onError, isPassing: isTransient });
   const worker = consume
     ? new Worker(database, faults, { pollMs, leaseMs, canWork: () => !isClosing(bus) })
     : undefined;
@@ -65,9 +67,10 @@ export function assemble<Tx>(given: Given<Tx>, { consume, pollMs, leaseMs, requi
     codec,
     faults,
     transactions,
+    isTransient,
     isConflict: (error) => database.isConflict(driverErrorOf(error)),
   };
-  const supervisor = new Supervisor(around, database, registry, worker, onError);
+  const supervisor = new Supervisor(around, database, registry, worker, leaseMs, onError);
   const sends = new Sends({
     bus,
     database,
@@ -78,6 +81,8 @@ export function assemble<Tx>(given: Given<Tx>, { consume, pollMs, leaseMs, requi
     refresh: () => supervisor.refresh(),
   });
   const delayed = new DelayedEvents(database, codec, transactions, announce);
-  const operations = new Operations(database, registry, transactions, announce);
-  return { ...given, worker, announcer, transactions, writer, supervisor, sends, delayed, operations };
+  const operations = new Operations(database, registry, transactions, announce, (...given) =>
+    supervisor.survey(...given),
+  );
+  return { ...given, leaseMs, worker, announcer, transactions, writer, supervisor, sends, delayed, operations };
 }

@@ -1,3 +1,4 @@
+import { settlesWithin } from '../async/deadline.js';
 import type { AwaitOptions } from '../index.js';
 import { detached } from './background.js';
 import { bounded } from './bounded.js';
@@ -5,6 +6,8 @@ import type { Parts } from './parts.js';
 
 /** How long a `close` that has given up still waits for the database. */
 const RELEASE_MS = 1000;
+/** By default `close` gives up after a lease, but no sooner than this. */
+const MIN_CLOSE_MS = 5000;
 
 /** Takes an outbox apart, once, when it is closed or its bus is disposed. */
 export class Shutdown {
@@ -21,16 +24,19 @@ export class Shutdown {
   }
 
   async close(options?: AwaitOptions): Promise<void> {
+    const hasLimit = !!options?.signal || Number.isFinite(options?.timeoutMs);
+    const isDefault = !options?.signal && options?.timeoutMs === undefined;
+    const limits = isDefault ? { ...options, timeoutMs: Math.max(this.parts.leaseMs, MIN_CLOSE_MS) } : options;
     try {
-      await bounded('outbox.close()', options, (signal) => {
+      await bounded('outbox.close()', limits, (signal) => {
         signal.addEventListener('abort', () => this.impatience.abort(signal.reason));
-        // Without a limit it must not wait for a database that may never be back.
-        if (!options?.signal && !Number.isFinite(options?.timeoutMs)) this.parts.writer.isPatient = false;
+        // Unless the caller has set a limit, it does not wait for a database that may never be back.
+        if (!hasLimit) this.parts.writer.isPatient = false;
         return (this.closing ??= detached(() => this.shutDown()));
       });
     } catch (error) {
       // The caller is about to end the pool, and the aborted rows are still to be released.
-      await bounded('outbox.close()', { timeoutMs: RELEASE_MS }, async () => this.closing).catch(() => {});
+      if (this.closing) await settlesWithin(this.closing, RELEASE_MS);
       throw error;
     }
   }
@@ -38,16 +44,14 @@ export class Shutdown {
   private async shutDown(): Promise<void> {
     const { bus, database, worker, supervisor, announcer, writer, transactions, sends, delayed } = this.parts;
     const { signal } = this.impatience;
-    const givenUp = new Promise<void>((resolve) =>
-      signal.addEventListener('abort', () => {
-        writer.isPatient = false;
-        resolve(worker?.abort(signal.reason));
-      }),
-    );
+    signal.addEventListener('abort', () => {
+      writer.isPatient = false;
+      worker?.abort(signal.reason);
+    });
     await supervisor.stop();
     const work = [transactions.open, sends.storing, delayed.pending];
     while (work.some(({ size }) => size) && !signal.aborted)
-      await Promise.race([Promise.all(work.map((each) => each.idle())), givenUp]);
+      await settlesWithin(Promise.all(work.map((each) => each.idle())), signal);
     this.isClosed = true;
     sends.close();
     this.parts.driver.orm?.close();

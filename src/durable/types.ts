@@ -53,8 +53,10 @@ export interface HandlerStatus {
   readonly dead: number;
   /** The age of the oldest waiting row, or 0. */
   readonly oldestMs: number;
-  /** Whether this process has the handler. */
+  /** Whether any live process has the handler. */
   readonly known: boolean;
+  /** Whether it, or one of its keys, has due rows, and has made no progress for `leaseMs`. */
+  readonly stalled: boolean;
 }
 
 /** Stores a bus's events for its durable handlers, and runs them. `Tx` is the connection of a transaction. */
@@ -89,6 +91,6 @@ export interface Outbox<Tx> {
   status(): Promise<HandlerStatus[]>;
   /** Resolves when no row that this process could handle is due or running, in any replica. */
   drain(options?: AwaitOptions): Promise<void>;
-  /** Releases what has not started, finishes what is running, and stops storing. At a time-out it aborts the handlers. */
+  /** Releases what has not started, finishes what is running, and stops storing. At its time-out, by default a lease, it aborts the handlers. */
   close(options?: AwaitOptions): Promise<void>;
 }

@@ -108,12 +108,12 @@ describeEachStore((newDatabase) => {
       expect(failures).toMatchObject(range(2).map(() => ({ handler: 'b', error: boom, id, message: new Placed() })));
     });
 
-    test('each wait is four times the last', async () => {
+    test('each wait is four times the last, give or take a quarter', async () => {
       const { bus, outbox, listen, database } = await setUp();
       const calls = listen({ backoffMs: 3_600_000 }, fail(boom));
       await bus.publishAsync(new Placed());
       const counts = [];
-      for (const minutes of [0, 59, 2, 239, 2]) {
+      for (const minutes of [0, 44, 32, 179, 122]) {
         await database.travel(minutes * 60_000);
         await outbox.drain();
         counts.push(calls.length);
@@ -239,13 +239,13 @@ describeEachStore((newDatabase) => {
       await publishAll(app, [new Placed(0), new Placed(1), new Placed(2, 'b')]);
       await app.outbox.drain();
       expect(sorted(calls)).toEqual([0, 2]);
-      await app.database.travel(3_600_000);
+      await app.database.travel(2 * 3_600_000);
       await app.outbox.drain();
       expect(calls.slice(2)).toEqual([0, 1]);
     });
 
     test('a call that timed out keeps its key until it settles', async () => {
-      const app = await setUp({ leaseMs: 1000 });
+      const app = await setUp();
       const slow = deferred();
       const calls = app.listen(
         { ...byKey, timeoutMs: 200 },
@@ -253,7 +253,7 @@ describeEachStore((newDatabase) => {
       );
       await publishAll(app, [new Placed(0), new Placed(1)]);
       await eventually(() => app.failures.length);
-      await sleep(1200);
+      await sleep(300);
       expect([calls, app.failures[0].error]).toMatchObject([[0], { name: 'TimeoutError' }]);
       slow.resolve();
       await emptied(app.database);
@@ -291,7 +291,7 @@ describeEachStore((newDatabase) => {
     });
 
     test('that times out is rolled back at once, and can write no more', async () => {
-      const { bus, outbox, listen, database, write, effects } = await setUp();
+      const { bus, outbox, listen, database, write, effects, failures } = await setUp();
       const late = deferred();
       const refusals: string[] = [];
       listen({ transactional: true, timeoutMs: 500 }, async (_, { attempt }) => {
@@ -302,7 +302,8 @@ describeEachStore((newDatabase) => {
         await outbox.transaction(() => write(99)).catch(({ message }) => refusals.push(message));
       });
       await bus.publishAsync(new Placed());
-      await eventually(async () => (await database.sql('select attempts from outbox_events'))[0]?.attempts !== 0);
+      await eventually(() => failures.length);
+      await outbox.transaction(() => {});
       late.resolve();
       await emptied(database);
       await eventually(() => refusals.length === 2);
@@ -363,7 +364,7 @@ describeEachStore((newDatabase) => {
       });
       expect(JSON.parse(letter.payload)).toMatchObject({ specversion: '1.0', id: 'id0', data: { n: 0 } });
       expect(await outbox.status()).toEqual([
-        { handler: 'h', waiting: 2, dead: 1, oldestMs: expect.any(Number), known: true },
+        { handler: 'h', waiting: 2, dead: 1, oldestMs: expect.any(Number), known: true, stalled: false },
       ]);
 
       isBroken = false;
@@ -458,25 +459,30 @@ describeEachStore((newDatabase) => {
       expect([attempts, errors()]).toEqual([[1, 1], [expect.stringMatching(/lost its lease/)]]);
     });
 
-    test('a suspect runs alone, and waits for a long call only so long', async () => {
-      const app = await setUp({ leaseMs: 1000 });
+    test('a row that has lost two leases runs alone, and waits for a long call only so long', async () => {
+      const app = await setUp({ leaseMs: 2000 });
       const long = deferred();
       const log: string[] = [];
       app.listen({ name: 'long' }, () => (log.push('long'), long.promise), Paid);
-      app.listen({ backoffMs: 3_600_000 }, ({ n }, { attempt }) =>
-        n === 0 && attempt === 1 ? fail(boom)() : log.push(`${n}`),
-      );
+      app.listen({ backoffMs: 3_600_000 }, async ({ n }, { attempt }) => {
+        if (n === 0 && attempt === 1) throw boom;
+        log.push(`+${n}`);
+        await sleep(20);
+        log.push(`-${n}`);
+      });
       await app.bus.publishAsync(new Placed(0));
       await app.outbox.drain();
       await app.bus.publishAsync(new Paid());
       await eventually(() => log.length);
-      await app.database.sql("update outbox_events set lease = 'dead', due_at = stored_at where queue = 'h'");
-      await eventually(async () => (await app.database.sql('select 1 from outbox_events where suspicion = 1')).length);
+      await app.database.sql(
+        "update outbox_events set lease = 'dead', suspicion = 1, due_at = stored_at where queue = 'h'",
+      );
+      await eventually(async () => !(await rowCount(app.database, 'outbox_events where suspicion = 1')));
       await app.bus.publishAsync(new Placed(1));
-      await eventually(() => log.length === 2);
+      await eventually(() => log.length === 5);
       long.resolve();
       await emptied(app.database);
-      expect([log, app.errors()[1]]).toEqual([['long', '1', '0'], expect.stringMatching(/must run alone.*timeoutMs/)]);
+      expect([log, app.errors()]).toEqual([['long', '+0', '-0', '+1', '-1'], ['boom']]);
     });
 
     test('a suspect that hangs holds up the others for one lease, and no longer', async () => {
@@ -484,7 +490,7 @@ describeEachStore((newDatabase) => {
       const sender = await replica(database, { consume: false });
       sender.listen();
       await publishAll(sender, [new Placed(0), new Placed(1)]);
-      await database.sql("update outbox_events set lease = 'dead'");
+      await database.sql("update outbox_events set lease = 'dead', suspicion = 1");
       const hung = deferred();
       const calls = (await replica(database, { leaseMs: 1000 })).listen({}, ({ n }) => n === 0 && hung.promise);
       await eventually(() => calls.length);
@@ -492,7 +498,7 @@ describeEachStore((newDatabase) => {
       await eventually(() => calls.length === 3);
       hung.resolve();
       await emptied(database);
-      expect(calls).toEqual(range(3));
+      expect([calls[0], sorted(calls)]).toEqual([0, range(3)]);
     });
 
     test('close finishes what runs, and releases what was claimed ahead, with no attempt used', async () => {

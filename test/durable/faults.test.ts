@@ -1,4 +1,4 @@
-// OUTBOX_TRANSACTIONS=10000 runs the two long tests at full size.
+// OUTBOX_TRANSACTIONS=10000 runs the long tests at full size.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
@@ -141,6 +141,17 @@ describeEachStore((newDatabase, server) => {
     LIMIT_MS,
   );
 
+  test(
+    'they do so from senders that list no handler',
+    async () => {
+      const shop = await service(await newDatabase());
+      const worker = shop.supervise({ role: 'worker' });
+      await eventually(async () => (await rowCount(shop.database, 'outbox_handlers')) === 3);
+      await storm(shop, shop, [worker, ...publishers('script').map(shop.supervise)]);
+    },
+    LIMIT_MS,
+  );
+
   describeWithNats('with JetStream', () => {
     const nats = natsServer();
 
@@ -173,7 +184,7 @@ describeEachStore((newDatabase, server) => {
         { payload: expect.stringContaining('"n":5'), error: expect.stringMatching(/ran alone/) },
       ]);
       expect(sorted([...new Set(lines('handled').map(Number))])).toEqual(range(12).filter((n) => n !== 5));
-      expect([lines('crash').length, lines('failed').length]).toEqual([1 + maxAttempts, maxAttempts]);
+      expect([lines('crash').length, lines('failed').length]).toEqual([2 + maxAttempts, maxAttempts]);
     },
     120_000,
   );

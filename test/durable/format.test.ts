@@ -2,22 +2,36 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ANY_CHANNEL } from 'tsyringe-event-aggregator';
-import { createTables } from '../../src/durable/postgres/tables.js';
-import { CREATE_TABLES } from '../../src/durable/sqlite/tables.js';
+import { postgresMigration } from '../../src/durable/postgres/tables.js';
+import { sqliteMigration } from '../../src/durable/sqlite/tables.js';
 import { heard } from '../support/bus.js';
-import { checkout } from '../support/process.js';
-import { byKey, deadLettersOf, emptied, Paid, Placed, replica, sorted } from './app.js';
+import { byKey, deadLettersOf, emptied, Paid, Placed, replica, rowCount, sorted } from './app.js';
 import { describeEachStore, newSqlite } from './databases.js';
 
-const documented = [...readFileSync(join(checkout, 'docs/durable-tables.md'), 'utf8').matchAll(/```sql\n([^]*?)```/g)];
-const [postgresSql, sqliteSql] = documented.map(([, sql]) => sql);
 const YEAR = 365 * 86_400_000;
 
 describeEachStore((newDatabase, server) => {
-  test('the documented SQL is what migration runs, and serves with migrate: false', async () => {
-    const database = await newDatabase();
-    expect(server ? postgresSql : sqliteSql).toContain((server ? createTables('outbox') : CREATE_TABLES).trim());
-    await database.sql(server ? postgresSql.replace(/^create schema.*/, '').replaceAll('outbox.', '') : sqliteSql);
+  async function version1() {
+    const fixtures = join(__dirname, 'fixtures/version-1');
+    const database = server ? await newDatabase() : newSqlite(join(fixtures, 'sqlite.db'));
+    if (server) await database.sql(readFileSync(join(fixtures, 'postgres.sql'), 'utf8').replaceAll('fixture.', ''));
+    return database;
+  }
+
+  test('replicas that start at once migrate version 1, and a sender reaches the handlers that it recorded', async () => {
+    const database = await version1();
+    const [script] = await Promise.all([1, 2, 3].map(() => replica(database, { consume: false })));
+    for (const n of [10, 11]) await script.bus.publishAsync(new Paid(n), { channel: n === 10 ? 'eu' : 'us' });
+    const worker = await replica(database);
+    const calls = worker.listen({ name: 'mail', channel: 'eu' }, undefined, Paid);
+    await worker.outbox.drain();
+    expect([sorted(calls), await rowCount(database, "outbox_events where queue = 'mail'")]).toEqual([[5, 10], 0]);
+  });
+
+  test.each([0, 1])('the SQL of the migration from version %i serves with migrate: false', async (from) => {
+    const database = from ? await version1() : await newDatabase();
+    await expect(replica(database, { migrate: false })).rejects.toThrow(from ? /of version 1.*migrate/ : /missing/);
+    await database.sql(server ? postgresMigration(database.name, from) : sqliteMigration(from));
     const { bus, outbox, listen } = await replica(database, { migrate: false });
     const calls = listen(byKey);
     bus.publish(new Placed());
@@ -26,9 +40,7 @@ describeEachStore((newDatabase, server) => {
   });
 
   test('opens version 1, with waiting, leased, delayed, remembered and dead rows', async () => {
-    const fixtures = join(__dirname, 'fixtures/version-1');
-    const database = server ? await newDatabase() : newSqlite(join(fixtures, 'sqlite.db'));
-    if (server) await database.sql(readFileSync(join(fixtures, 'postgres.sql'), 'utf8').replaceAll('fixture.', ''));
+    const database = await version1();
 
     const { bus, outbox, listen, errors } = await replica(database, { types: [Placed, Paid], consume: false });
     expect(await outbox.status()).toMatchObject([

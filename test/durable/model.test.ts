@@ -1,6 +1,6 @@
 // Random programs of claims, leases, retries and keys, run on a store and on a plain model of the rules.
 import fc from 'fast-check';
-import type { Queries } from '../../src/durable/stores/contract.js';
+import { type Queries, UNKNOWN_KEY } from '../../src/durable/stores/contract.js';
 import { connect } from '../../src/durable/stores/store.js';
 import { storeOf } from './app.js';
 import { describeEachStore } from './databases.js';
@@ -14,7 +14,7 @@ const type = fc.constantFrom('a', 'a', 'b');
 const row = fc.record({
   queue,
   type,
-  key: fc.constantFrom(null, 'x', 'y'),
+  key: fc.constantFrom(null, 'x', 'x', 'y', 'y', UNKNOWN_KEY),
   digest: fc.constantFrom(null, null, null, 'd', 'e'),
 });
 const pick = fc.nat(5);
@@ -45,12 +45,15 @@ const step = fc.oneof(
   },
   { weight: 2, arbitrary: fc.record({ do: fc.constant('retry'), pick, hours: fc.nat(2) }) },
   { weight: 2, arbitrary: fc.record({ do: fc.constantFrom('renew', 'markAlone'), pick }) },
+  // The rows of senders that lacked the handler get their keys.
+  { weight: 3, arbitrary: fc.record({ do: fc.constant('setKey'), pick, key: fc.constantFrom(null, 'x', 'y') }) },
   { weight: 2, arbitrary: fc.record({ do: fc.constant('travel') }) },
   { weight: 1, arbitrary: fc.record({ do: fc.constant('replay') }) },
 );
 
 class Model {
   now = 0;
+  hasHeldBack = false;
   rows: any[] = [];
   dead: any[] = [];
   seen = new Map<string, number>();
@@ -60,13 +63,19 @@ class Model {
       const name = `${each.queue} ${each.digest}`;
       if (each.digest && (this.seen.get(name) ?? -1) > this.now) continue;
       if (each.digest) this.seen.set(name, Infinity);
-      this.rows.push({ ...each, due: 0, lease: null, attempts: 0, suspicion: 0 });
+      this.rows.push({ ...each, isHead: false, due: 0, lease: null, attempts: 0, suspicion: 0 });
     }
   }
 
   claimable(queue: string, types: string[] | null) {
     const own = this.rows.filter((each) => each.queue === queue);
-    const isFirst = (each: any) => each.key === null || own.find(({ key }) => key === each.key) === each;
+    for (const each of own) {
+      const before = own.slice(0, own.indexOf(each));
+      if (each.key === null || each.key === UNKNOWN_KEY || before.some(({ key }) => key === each.key)) continue;
+      if (before.some(({ key }) => key === UNKNOWN_KEY)) this.hasHeldBack = true;
+      else each.isHead = true;
+    }
+    const isFirst = (each: any) => each.key === null || each.key === UNKNOWN_KEY || each.isHead;
     return own.filter((each) => isFirst(each) && each.due <= this.now && (types?.includes(each.type) ?? true));
   }
 
@@ -107,15 +116,22 @@ describeEachStore((newDatabase) => {
           const lease = `lease${++serial}`;
           await run((queries) => queries.advance(step.queue));
           const due = model.claimable(step.queue, step.types);
-          const [outlook] = await run((queries) => queries.peek([step]));
+          if (model.hasHeldBack) met.add('a key held back');
+          const [outlook] = await run((queries) => queries.peek([{ ...step, classes: [] }]));
           expect(outlook.dueInMs !== null && outlook.dueInMs <= 0).toBe(due.length > 0);
-          const claimed = await run((queries) => queries.claim({ ...step, lease, leaseMs: hours(2) }));
+          const claimed = await run((queries) =>
+            queries.claim({ ...step, classes: [], maxBytes: 1e6, lease, leaseMs: hours(2) }),
+          );
           expect(claimed).toHaveLength(Math.min(step.limit, due.length));
           for (const got of claimed) {
             const row = due.find(({ id }) => id === got.id);
             if (row.lease) met.add('a lost lease');
             if (row.key && row.attempts) met.add('a keyed retry');
-            Object.assign(row, { lease, due: model.now + 2, suspicion: row.suspicion || (row.lease ? 1 : 0) });
+            Object.assign(row, {
+              lease,
+              due: model.now + 2,
+              suspicion: row.suspicion + +(!!row.lease && row.suspicion < 2),
+            });
             expect(got).toMatchObject({ key: row.key, attempts: row.attempts, suspicion: row.suspicion });
             claims.push({ ...got, lease });
           }
@@ -142,16 +158,22 @@ describeEachStore((newDatabase) => {
           const finished = batch.map(({ seq, lease, key, digest }) => ({
             seq,
             lease,
-            keyed: !!key,
+            keyed: !!key && key !== UNKNOWN_KEY,
+            attempts: 1,
             dedupeMs: digest && hours(2),
             error,
           }));
-          expect(await run((queries) => queries.finish(finished))).toBe(live.length);
+          expect(await run((queries) => queries.finish(finished))).toHaveLength(live.length);
           for (const row of live) model.finish(row, !!error);
         } else if (claims.length) {
           const claim = claimOf(step.pick);
           const row = model.leased(claim);
-          if (step.do === 'retry') {
+          if (step.do === 'setKey') {
+            const unknown = claims.findLast((each) => model.leased(each)?.key === UNKNOWN_KEY);
+            if (!unknown) continue;
+            await run((queries) => queries.setKeys([{ ...unknown, key: step.key }]));
+            Object.assign(model.leased(unknown), { key: step.key, lease: null, due: 0, suspicion: 0 });
+          } else if (step.do === 'retry') {
             const change = { attempts: claim.attempts + 1, suspicion: 0 as const };
             await run((queries) =>
               queries.putBack([{ ...claim, ...change, delayMs: hours(step.hours), error: 'boom' }]),
@@ -162,7 +184,7 @@ describeEachStore((newDatabase) => {
             if (row) row.due = model.now + 2;
           } else {
             expect(await run((queries) => queries.markAlone(claim))).toBe(!!row);
-            if (row) row.suspicion = 2;
+            if (row) row.suspicion = 3;
           }
         }
       }
@@ -176,6 +198,6 @@ describeEachStore((newDatabase) => {
       endOnFailure: true,
     });
     await store.close();
-    expect([...met].sort()).toEqual(['a keyed retry', 'a late acknowledgement', 'a lost lease']);
+    expect([...met].sort()).toEqual(['a key held back', 'a keyed retry', 'a late acknowledgement', 'a lost lease']);
   }, 600_000);
 });

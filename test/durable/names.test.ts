@@ -19,7 +19,7 @@ describeEachStore((newDatabase) => {
     const start = (consume: boolean) =>
       Promise.all(range(10).map(() => replica(database, { consume, subscribers: [Mail] })));
     const [sender] = await start(false);
-    expect(await database.sql('select version from outbox_version')).toEqual([{ version: 1 }]);
+    expect(await database.sql('select version from outbox_version')).toEqual([{ version: 2 }]);
     sender.listen();
     await publishAll(
       sender,
@@ -36,15 +36,16 @@ describeEachStore((newDatabase) => {
     await expect(replica(database, { migrate: false })).rejects.toThrow(/tables are missing/);
     await replica(database);
     await replica(database, { migrate: false });
-    await database.sql('update outbox_version set version = 2');
-    await expect(replica(database)).rejects.toThrow(/version 2.*upgrade/);
+    await database.sql('update outbox_version set version = 3');
+    await expect(replica(database)).rejects.toThrow(/version 3.*upgrade/);
   });
 
-  test('a removed handler keeps its rows, is shown, and is spoken of once, until it is retired', async () => {
+  test('a removed handler collects rows, and is shown, until it is retired', async () => {
     const database = await newDatabase();
     const old = await replica(database, { consume: false, subscribers: [Mail] });
     await old.bus.publishAsync(new Placed());
     await expect(old.outbox.retire('mail')).rejects.toThrow(/remove it first/);
+    await old.outbox.close();
     await database.travel(60_000);
 
     const { bus, outbox, listen, errors } = await replica(database);
@@ -53,18 +54,15 @@ describeEachStore((newDatabase) => {
     const calls = listen();
     await publishAll({ bus, outbox }, [new Placed(1), new Placed(2)]);
     await outbox.drain();
-    expect([sorted(calls), errors()]).toEqual([
-      [1, 2],
-      [expect.stringMatching(/not stored for 'mail'.*retire\('mail'\)/)],
-    ]);
+    expect([sorted(calls), errors()]).toEqual([[1, 2], []]);
     const status = await outbox.status();
     expect(status).toMatchObject([
       { handler: 'h', waiting: 0, dead: 0, oldestMs: 0, known: true },
-      { handler: 'mail', waiting: 1, dead: 0, known: false },
+      { handler: 'mail', waiting: 3, dead: 0, known: false, stalled: true },
     ]);
     expect(status[1].oldestMs).toBeGreaterThanOrEqual(60_000);
 
-    expect(await outbox.retire('mail')).toBe(1);
+    expect(await outbox.retire('mail')).toBe(3);
     const next = await replica(database);
     next.listen();
     await next.bus.publishAsync(new Placed());
@@ -106,8 +104,9 @@ describeEachStore((newDatabase) => {
     const database = await newDatabase();
     for (const [n, name] of ['old', 'new', 'old'].entries()) {
       const app = await replica(database, { consume: false });
-      app.listen({ name, ...byKey });
-      await app.bus.publishAsync(new Placed(n, name));
+      app.listen({ name, channel: name, ...byKey });
+      // On its own channel, so that the other name's record does not get it too.
+      await app.bus.publishAsync(new Placed(n, name), { channel: name });
       await app.outbox.close();
     }
     const { outbox, listen } = await replica(database);

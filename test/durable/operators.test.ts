@@ -1,33 +1,8 @@
 // PostgreSQL as operators set it up: time-outs, isolation levels, and a network between it and the application.
-import { once } from 'node:events';
-import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { deferred, isPending, rejection } from '../support/async.js';
 import { byKey, deadLettersOf, emptied, Placed, publishAll, range, replica, rowCount, sorted } from './app.js';
-import { afterTest, describeWithPostgres, eventually, type TestDatabase } from './databases.js';
-
-/** A way to the database that can be cut, or lose its connections without a word. */
-async function network({ url }: TestDatabase) {
-  const through = new URL(url);
-  const port = Number(through.port);
-  const sockets: Socket[] = [];
-  let isCut = false;
-  const server = createServer((near) => {
-    if (isCut) return void near.destroy();
-    const far = connect(port, '127.0.0.1');
-    for (const socket of [near, far]) sockets.push(socket.on('error', () => {}));
-    near.pipe(far).pipe(near);
-  }).listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const cut = () => ((isCut = true), sockets.forEach((socket) => socket.destroy()));
-  afterTest(() => (cut(), server.close()));
-  through.port = String((server.address() as AddressInfo).port);
-  return {
-    pool: { connectionString: String(through) },
-    cut,
-    heal: () => void (isCut = false),
-    silence: () => sockets.forEach((socket) => socket.unpipe().resume()),
-  };
-}
+import { describeWithPostgres, eventually } from './databases.js';
+import { network } from './network.js';
 
 describeWithPostgres('PostgreSQL', (newDatabase) => {
   test.each(['query_timeout', 'statement_timeout'])(

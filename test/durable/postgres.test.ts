@@ -251,15 +251,16 @@ describeWithPostgres('PostgreSQL', (newDatabase, server) => {
       const pages: number[] = [];
       const run = async (sql: string, values: unknown[]) => {
         await client.query('begin');
-        const [{ Plan }] = (await client.query(`explain (analyze, buffers, format json) ${sql}`, values)).rows[0][
+        const last = sql.split(';').at(-1);
+        const [{ Plan }] = (await client.query(`explain (analyze, buffers, format json) ${last}`, values)).rows[0][
           'QUERY PLAN'
         ];
         await client.query('rollback');
         pages.push(Plan['Shared Hit Blocks'] + Plan['Shared Read Blocks']);
-        return (await client.query(sql, values)).rows;
+        return (await client.query(last!, values)).rows;
       };
       const queries = new PostgresQueries(run, database.name);
-      const interest = { queue: 'h', types: ['test.placed'] };
+      const interest = { queue: 'h', types: ['test.placed'], classes: [] };
       await queries.append(
         ['A', 'A', 'a', 'b'].map((key) => ({
           queue: 'h',
@@ -272,8 +273,10 @@ describeWithPostgres('PostgreSQL', (newDatabase, server) => {
         })),
       );
       await queries.advance('h');
-      const rows = await queries.claim({ ...interest, limit: 100, lease: 'x', leaseMs: 1000 });
-      await queries.finish(rows.map(({ seq }) => ({ seq, lease: 'x', keyed: true, dedupeMs: null, error: null })));
+      const rows = await queries.claim({ ...interest, limit: 100, maxBytes: 1e6, lease: 'x', leaseMs: 1000 });
+      await queries.finish(
+        rows.map(({ seq }) => ({ seq, lease: 'x', keyed: true, attempts: 1, dedupeMs: null, error: null })),
+      );
       await queries.peek([interest]);
       await queries.isBusy([interest]);
       client.release();

@@ -1,12 +1,12 @@
-import type { EventAggregator } from '../../index.js';
+import { ANY_CHANNEL, type EventAggregator } from '../../index.js';
 import { type HandlerRef, taggedHandlers } from '../../internal/handlers.js';
 import { declarationOf } from '../../internal/messages.js';
-import { chainOf, classNameOf } from '../../internal/values.js';
 import type { Codec } from '../codec.js';
 import { Definition } from '../definition.js';
 import type { HandlerRecord } from '../stores/contract.js';
 import { Relayed } from '../targets/relay.js';
 import { queueOf } from './records.js';
+import { type Destination, type Route, Routes, routeText, UNKNOWN_ROUTE } from './routes.js';
 
 /** A durable handler of this process. */
 export interface Handler {
@@ -18,7 +18,9 @@ export interface Handler {
   queue: string;
   /** Why it can neither be stored for nor run. */
   problem: Error | undefined;
-  /** The `types` that it has been recorded with. */
+  /** What senders need to know of it. */
+  destination: Destination;
+  /** The destination that it has been recorded with, as text. */
   recordedAs?: string;
 }
 
@@ -29,10 +31,13 @@ export const definitionOf = (tag: unknown): Definition | undefined =>
 export class Registry {
   handlers = new Map<Definition, Handler>();
   records: readonly HandlerRecord[] = [];
+  routes = new Routes([]);
+  /** The handlers that are still to be recorded. One stays here if it ends before that, as a link that cannot open does. */
+  readonly unsaved = new Map<Definition, Destination>();
   private refs: readonly HandlerRef[] = [];
-  /** For the name of a class, the recorded handlers of it that this process lacks. */
-  private readonly lacking = new Map<string, string[]>();
-  private readonly reported = new Set<string>();
+  /** The handlers of the other live processes. */
+  private peers: readonly Destination[] = [];
+  private tokens = new Map<string, string>();
 
   constructor(
     private readonly bus: EventAggregator,
@@ -49,29 +54,44 @@ export class Registry {
     // Those that were there first keep their names.
     for (const definition of new Set([...before.keys(), ...refs.map(({ tag }) => definitionOf(tag)!)])) {
       const own = refs.filter(({ tag }) => definitionOf(tag) === definition);
-      const handler = before.get(definition) ?? { definition, refs, types: [], queue: '', problem: undefined };
+      const handler = before.get(definition) ?? ({ definition } as Handler);
       if (own.length) this.handlers.set(definition, Object.assign(handler, { refs: own }));
     }
     this.resolve();
     return true;
   }
 
-  setRecords(records: readonly HandlerRecord[]): void {
+  /** `saved` are the entries of `unsaved` that these records include. */
+  setRecords(records: readonly HandlerRecord[], saved?: ReadonlyMap<Definition, Destination>): void {
     this.records = records;
-    for (const name of this.reported) if (!records.some((record) => record.name === name)) this.reported.delete(name);
+    this.tokens = new Map(records.map(({ name, token }) => [name, token]));
+    for (const [definition, destination] of saved ?? []) {
+      this.unsaved.delete(definition);
+      const handler = this.handlers.get(definition);
+      if (handler) handler.recordedAs = textOf(destination.types, routeText(destination));
+    }
     this.resolve();
+  }
+
+  /** The last process to start sets a record. If none that is alive agrees with it any more, this one sets it again. */
+  setPeers(peers: readonly Destination[]): void {
+    this.peers = peers;
+    for (const { definition, destination } of this.usable) {
+      const record = this.records.find(({ name }) => name === definition.name);
+      const agrees = (each: Destination): boolean =>
+        each.name === record?.name && textOf(each.types, routeText(each)) === textOf(record.types, record.route);
+      if (![destination, ...peers].some(agrees)) this.unsaved.set(definition, destination);
+    }
+    this.findRoutes();
+  }
+
+  /** What marks an event as stored for this queue. */
+  tokenOf(queue: string): string | undefined {
+    return this.tokens.get(queue) || undefined;
   }
 
   get usable(): Handler[] {
     return [...this.handlers.values()].filter(({ problem }) => !problem);
-  }
-
-  /** The names of the recorded functions and relays that the process does not have yet. */
-  get awaited(): string[] {
-    const queues = [...this.handlers.values()].map(({ queue }) => queue);
-    return this.records
-      .filter(({ queue, former, late }) => late && !former && !queues.includes(queue))
-      .map(({ name }) => name);
   }
 
   /** The queue of any name that a handler has, or has had. */
@@ -85,23 +105,6 @@ export class Registry {
     return own?.definition.name ?? this.records.find((each) => each.queue === queue && !each.former)?.name ?? queue;
   }
 
-  /** An error for each recorded handler of this event that the process lacks, and has not yet said so of. */
-  missingFor(event: object): { name: string; error: Error }[] {
-    if (!this.lacking.size) return [];
-    const names = chainOf(Object.getPrototypeOf(event) as object).flatMap(
-      ({ constructor }) => this.lacking.get(declarationOf(constructor)?.name ?? '') ?? [],
-    );
-    return [...new Set(names)]
-      .filter((name) => !this.reported.has(name) && this.reported.add(name))
-      .map((name) => ({
-        name,
-        error: new Error(
-          `${classNameOf(event)} was not stored for '${name}', which the database knows and this process lacks: ` +
-            `list its class in \`subscribers\` or subscribe it here too, or call outbox.retire('${name}') if it is gone.`,
-        ),
-      }));
-  }
-
   private resolve(): void {
     const handlers = [...this.handlers.values()];
     for (const handler of handlers) handler.problem = this.learnClasses(handler);
@@ -111,6 +114,7 @@ export class Registry {
       const types = refs.flatMap(({ tag, type }) => (tag instanceof Relayed ? tag.name : this.codec.namesOf(type)));
       handler.types = [...new Set(types)].sort();
       handler.queue = queueOf(this.records, definition);
+      handler.destination = destinationOf(handler);
       const own = [definition.name, ...definition.formerNames, handler.queue];
       handler.problem ??= problemOf(
         handler,
@@ -119,13 +123,30 @@ export class Registry {
       );
       if (!handler.problem) for (const name of own) names.set(name, handler);
     }
+    for (const { definition, destination, recordedAs } of this.usable)
+      if (recordedAs !== textOf(destination.types, routeText(destination))) this.unsaved.set(definition, destination);
+    this.findRoutes();
+  }
 
-    this.lacking.clear();
-    for (const { name, queue, types, former } of this.records) {
-      const own = handlers.find((handler) => handler.queue === queue);
-      for (const type of former ? [] : types)
-        if (!own?.types.includes(type)) this.lacking.set(type, [...(this.lacking.get(type) ?? []), name]);
-    }
+  /** While replicas run different code, an event goes to a handler if any of them would take it. */
+  private findRoutes(): void {
+    const { records } = this;
+    const unsaved = [...this.unsaved.values()];
+    const recorded = records
+      .filter(({ name, former }) => !former && !unsaved.some((each) => each.name === name))
+      .map(({ name, queue, types, route }) => ({
+        ...(route ? (JSON.parse(route) as Route) : UNKNOWN_ROUTE),
+        name,
+        queue,
+        types,
+      }));
+    this.routes = new Routes([
+      ...this.usable.map(({ destination }) => ({ ...destination, isOwn: true })),
+      ...unsaved,
+      ...recorded,
+      // Not those of a handler that has been retired since.
+      ...this.peers.filter(({ queue }) => records.some((record) => record.queue === queue)),
+    ]);
   }
 
   private learnClasses({ refs }: Handler): Error | undefined {
@@ -137,6 +158,16 @@ export class Registry {
       return error as Error;
     }
   }
+}
+
+const textOf = (types: readonly string[], route: string | null): string => `${types.join()} ${route}`;
+
+function destinationOf({ definition, refs: [{ channel }], queue, types }: Handler): Destination {
+  const { name, kind, key, dedupeMs } = definition;
+  const route = { keyed: key !== undefined, dedupes: dedupeMs !== undefined, relay: kind === 'relay' };
+  if (typeof channel !== 'symbol') return { ...route, name, queue, types, channel: channel ?? null };
+  // An event on a symbol's channel cannot be stored.
+  return { ...route, name, queue, types: channel === ANY_CHANNEL ? types : [], channel: true };
 }
 
 function problemOf({ definition, refs }: Handler, codec: Codec, taken: string | undefined): Error | undefined {

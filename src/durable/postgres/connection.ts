@@ -1,4 +1,9 @@
-import type { Client, Pool, Result } from './driver.js';
+import { withDeadline } from '../../async/deadline.js';
+import { ignore } from '../../internal/values.js';
+import { type Client, codeOf, newClient, type Pool, READ_ONLY, type Result } from './driver.js';
+
+/** How long the server may take to hear that a statement is cancelled. */
+const CANCEL_MS = 1000;
 
 /** A client that has been taken from the pool. Exactly one of its two endings is called. */
 export interface Connection {
@@ -6,29 +11,109 @@ export interface Connection {
   readonly client: Client;
   /** Why it was lost between two statements. The driver's next error would not say. */
   readonly loss: Error | undefined;
-  /** Runs a statement of the outbox's own, and gives up on it at the limit. */
-  query(text: string, values?: unknown[]): Promise<Result>;
-  /** Gives it back to the pool, outside any transaction. */
+  /** Runs a statement of the outbox's own, and gives up on it at the limit, or at this one. */
+  query(text: string, values?: unknown[], limitMs?: number): Promise<Result>;
+  /** Gives it back to the pool, outside any transaction. One that is broken or read-only is closed instead. */
   release(): void;
-  /** Closes it, whatever it is running, which rolls its transaction back. */
+  /** Cancels what it is running, and closes it, which rolls its transaction back. */
   destroy(): void;
 }
 
-export async function checkOut(pool: Pool, timeoutMs: number | undefined): Promise<Connection> {
-  const client = await pool.connect();
+/** The errors of connecting. Whatever they say, a later try may succeed. */
+export const connectErrors = new WeakSet<object>();
+
+export async function checkOut(pool: Pool, timeoutMs: number): Promise<Connection> {
+  const connecting = pool.connect();
+  let client: Client;
+  try {
+    client = await withDeadline(connecting, timeoutMs, () => {
+      connecting.then((late) => late.release(), ignore);
+      return new Error(
+        `The pool gave no connection in ${timeoutMs} ms: the database does not answer, or all connections are in use.`,
+      );
+    });
+  } catch (error) {
+    if (typeof error === 'object' && error) connectErrors.add(error);
+    throw error;
+  }
   let loss: Error | undefined;
   const onLoss = (error: unknown): void => void (loss ??= error as Error);
+  const destroy = (): void => hangUp(pool, client, () => client.release(true));
   client.on('error', onLoss);
   return {
     client,
     get loss() {
       return loss;
     },
-    query: (text, values = []) => client.query({ text, values, query_timeout: timeoutMs }),
+    async query(text, values = [], limitMs = pool.options.query_timeout || timeoutMs) {
+      // It would wait behind the statement that was given up on.
+      if (loss) throw loss;
+      try {
+        return await client.query({ text, values, query_timeout: limitMs });
+      } catch (cause) {
+        const { message, severity } = cause as { message?: string; severity?: string };
+        const isLate = message === 'Query read timeout';
+        const text = `The database did not answer in ${limitMs} ms: it cannot be reached, or the outbox's tables are locked.`;
+        const error = isLate ? new Error(text, { cause }) : cause;
+        // Connection errors, and an operator's ending of the session.
+        if (!severity || /^(08|57P)/.test(codeOf(cause))) onLoss(error);
+        throw error;
+      }
+    },
     release() {
+      if (loss) return destroy();
       client.off('error', onLoss);
       client.release();
     },
-    destroy: () => client.release(true),
+    destroy,
+  };
+}
+
+/**
+ * Closes a client without waiting for its server. A statement would go on there, with its locks, so it is cancelled
+ * first, while a pooler in between still knows the client. `end` tells the driver.
+ */
+export function hangUp(pool: Pool, client: Client, end: () => void): void {
+  const close = (): void => {
+    end();
+    client.connection?.stream.destroy();
+  };
+  const { host, port, processID, secretKey, readyForQuery } = client;
+  // The protocol's own request, which needs neither a log-in nor a free connection.
+  const messenger = readyForQuery === false && processID ? newClient(pool).connection : undefined;
+  if (!messenger) return close();
+  const timer = setTimeout(() => messenger.stream.destroy(), CANCEL_MS);
+  messenger.on('error', ignore);
+  messenger.on('connect', () => messenger.cancel(processID!, secretKey));
+  messenger.stream.once('close', () => (clearTimeout(timer), close()));
+  messenger.stream.resume();
+  if (host.startsWith('/')) messenger.connect(`${host}/.s.PGSQL.${port}`);
+  else messenger.connect(port, host);
+}
+
+/** Keeps a pool in working order, whoever takes its clients, until the result is called. */
+export function lookAfter(pool: Pool, timeoutMs: number): () => void {
+  const [watched, readOnly] = [new WeakSet<Client>(), new WeakSet<Client>()];
+  const onAcquire = (client: Client): void => {
+    if (watched.has(client)) return;
+    watched.add(client);
+    client.connection?.on('errorMessage', (error) => codeOf(error) === READ_ONLY && readOnly.add(client));
+  };
+  // After a failover it leads to a standby for good, and a new one may lead to the primary.
+  const onRelease = (_: unknown, client: Client): void => void (readOnly.has(client) && client.end().catch(ignore));
+  // Without a listener, an idle client that loses its server ends the process. The pool replaces it by itself.
+  const onIdleError = (): void => {};
+  pool.on('acquire', onAcquire).on('release', onRelease).on('error', onIdleError);
+
+  // A greeting that is never answered would keep its place in the pool for ever.
+  const { Client } = pool;
+  let isOpen = true;
+  const limited = (pool.Client = new Proxy(Client, {
+    construct: (_, [options]: [object]) => (isOpen ? newClient({ Client, options }, timeoutMs) : new Client(options)),
+  }));
+  return () => {
+    isOpen = false;
+    if (pool.Client === limited) pool.Client = Client;
+    pool.off('acquire', onAcquire).off('release', onRelease).off('error', onIdleError);
   };
 }

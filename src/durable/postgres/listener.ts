@@ -1,6 +1,7 @@
 import { ignore } from '../../internal/values.js';
 import type { Watcher } from '../stores/contract.js';
-import type { Client, Pool } from './driver.js';
+import { hangUp } from './connection.js';
+import { type Client, codeOf, newClient, type Pool, READ_ONLY } from './driver.js';
 
 const RECONNECT_MS = 500;
 const HEARTBEAT_MS = 30_000;
@@ -10,7 +11,8 @@ const TIMEOUT_MS = 5000;
 export class Listener {
   private client: Client | undefined;
   private timer: NodeJS.Timeout | undefined;
-  private connecting: Promise<void> | undefined;
+  /** The client that is not listening yet. */
+  private connecting: Client | undefined;
   private closed = false;
 
   constructor(
@@ -19,11 +21,6 @@ export class Listener {
     private readonly watcher: Watcher,
   ) {}
 
-  /** Never rejects: polling finds the rows while it tries again. */
-  start(): Promise<void> {
-    return (this.connecting = this.connect());
-  }
-
   /** Rejects if there is no connection. One that does not answer in time is replaced. */
   async query(text: string, values: unknown[], timeoutMs = TIMEOUT_MS): Promise<unknown[]> {
     const { client } = this;
@@ -31,32 +28,34 @@ export class Listener {
     try {
       return (await client.query({ text, values, query_timeout: timeoutMs })).rows;
     } catch (error) {
-      if (!(error as { severity?: string }).severity) this.drop(client, error);
+      if (!(error as { severity?: string }).severity || codeOf(error) === READ_ONLY) this.drop(client, error);
       throw error;
     }
   }
 
-  async close(): Promise<void> {
+  close(): void {
     this.closed = true;
-    await this.connecting;
     clearTimeout(this.timer);
-    const { client } = this;
+    const client = this.client ?? this.connecting;
     this.client = undefined;
-    await client?.end().catch(ignore);
+    if (client) this.end(client);
   }
 
-  private async connect(): Promise<void> {
-    // The password is not enumerable, so the options are copied by their descriptors.
-    const options = Object.defineProperties({}, Object.getOwnPropertyDescriptors(this.pool.options));
-    const client = new this.pool.Client(Object.assign(options, { connectionTimeoutMillis: TIMEOUT_MS }));
+  /** Never rejects: polling finds the rows while it tries again. */
+  async start(): Promise<void> {
+    const client = (this.connecting = newClient(this.pool, TIMEOUT_MS));
     client.on('error', (error) => this.drop(client, error));
     client.on('notification', ({ payload }) => this.watcher.wake(payload));
     try {
-      await client.connect();
+      // One that is ended while it connects never settles its promise.
+      await Promise.race([client.connect(), new Promise<void>((resolve) => client.on('end', resolve))]);
       await client.query({ text: `listen "${this.channel}"`, values: [], query_timeout: TIMEOUT_MS });
     } catch (error) {
       return this.retry(client, error);
+    } finally {
+      this.connecting = undefined;
     }
+    if (this.closed) return;
     this.client = client;
     // A connection that a firewall has forgotten shows it only when it is used.
     this.timer = setInterval(() => void this.query('select', []).catch(ignore), HEARTBEAT_MS);
@@ -71,10 +70,14 @@ export class Listener {
   }
 
   private retry(client: Client, error: unknown): void {
-    client.end().catch(ignore);
-    clearTimeout(this.timer);
     if (this.closed) return;
+    this.end(client);
+    clearTimeout(this.timer);
     this.watcher.down(error);
     this.timer = setTimeout(() => void this.start(), RECONNECT_MS);
+  }
+
+  private end(client: Client): void {
+    hangUp(this.pool, client, () => void client.end().catch(ignore));
   }
 }

@@ -1,6 +1,6 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { checkOptions, refuse } from '../../internal/checks.js';
-import { ignore } from '../../internal/values.js';
+import { settlesWithin, sleep } from '../../async/deadline.js';
+import { checkOptions, MAX_DELAY_MS, refuse } from '../../internal/checks.js';
+import { ignore, textOf } from '../../internal/values.js';
 import type { Adapter } from '../adapters/adapter.js';
 import { isAdapter } from '../adapters/wrap.js';
 import {
@@ -11,17 +11,18 @@ import {
   type OpenTransaction,
   type Purpose,
   type Queries,
+  VERSION,
   type Watcher,
 } from '../stores/contract.js';
 import { createStore, type Store } from '../stores/store.js';
 import { digestOf } from '../stores/text.js';
 import { postgresDriver } from '../transactions/postgres-driver.js';
 import { beginOn } from '../transactions/postgres.js';
-import { checkOut } from './connection.js';
-import { type Client, isPool, type Pool, type Result } from './driver.js';
+import { checkOut, connectErrors, type Connection, lookAfter } from './connection.js';
+import { type Client, codeOf, isPool, type Pool, type Result } from './driver.js';
 import { Listener } from './listener.js';
-import { PostgresQueries } from './queries.js';
-import { createTables, quote } from './tables.js';
+import { PostgresQueries, type Run } from './queries.js';
+import { postgresMigration, quote } from './tables.js';
 
 /** A `pg.Pool`, whose clients are of type `C`. */
 export interface PostgresPool<C> {
@@ -40,6 +41,13 @@ export interface PostgresOptions {
 const ANNOUNCE_MS = 10;
 /** Connection, rollback, resources, time-outs and shutdown; a lock; and a primary that has become a standby. */
 const TRANSIENT = /^(08|40|53|57|55P03|25006)/;
+
+/** A cancelled statement, as by `statement_timeout`; and `lock_timeout`. */
+const TOO_SLOW = /^(57014|55P03)$/;
+/** How many times the limit a statement gets that takes as long as its tables are large. */
+const LONG = 20;
+/** How long `close` waits for its last notification. */
+const FAREWELL_MS = 1000;
 
 const isSchema = (name: unknown): boolean =>
   typeof name === 'string' && /^[^\0\p{Cs}]+$/u.test(name) && Buffer.byteLength(name) <= 63;
@@ -75,52 +83,61 @@ class Postgres implements Database<unknown> {
   private readonly channel: string;
   private readonly queries: Queries;
   private readonly unannounced = new Set<string>();
-  /** A connection that has gone silent, as after a failover, never fails by itself. */
-  private readonly timeoutMs: number | undefined;
   /** Whether a statement by itself would run at a higher isolation level than the outbox's need. */
   private isStrict = false;
   private announcing: Promise<void> | undefined;
   private listener: Listener | undefined;
-  // Without a listener, an idle client that loses its server ends the process. The pool replaces it by itself.
-  private readonly onIdleError = (): void => {};
+  private readonly letGo: () => void;
 
   constructor(
     private readonly pool: Pool,
     private readonly name: string,
-    timeoutMs: number,
+    /** A connection that has gone silent, as after a failover, never fails by itself. */
+    private readonly timeoutMs: number,
   ) {
-    this.timeoutMs = pool.options.query_timeout ? undefined : timeoutMs;
     this.hasOneConnection = pool.options.max === 1;
     // One is left for the worker's own statements, and for a handler that uses the pool beside its transaction.
     this.transactionLimit = Math.max(1, (pool.options.max ?? 10) - 1);
     this.schema = quote(name);
     this.channel = `outbox_${digestOf(name).slice(0, 20)}`;
-    this.queries = this.on(pool);
-    pool.on('error', this.onIdleError);
+    this.queries = new PostgresQueries(this.runOn(this), this.schema);
+    this.letGo = lookAfter(pool, timeoutMs);
   }
 
   async version(): Promise<number> {
-    const { rows } = await this.pool.query("select where current_setting('transaction_isolation') not like 'read %'");
-    this.isStrict = rows.length > 0;
-    return this.versionOn(this.pool);
+    const sql =
+      "select current_setting('transaction_isolation') as level, current_setting('server_encoding') as encoding";
+    const [{ level, encoding }] = (await this.query(sql)).rows as Record<string, string>[];
+    if (encoding !== 'UTF8' && encoding !== 'SQL_ASCII') {
+      throw new Error(
+        `The database's encoding is ${encoding}, which cannot hold every event or error: use one that was made with ENCODING 'UTF8'.`,
+      );
+    }
+    this.isStrict = !level.startsWith('read ');
+    return this.versionOn(this);
   }
 
   async migrate(): Promise<void> {
-    const transaction = await this.begin('own');
-    const client = transaction.connection;
+    const connection = await checkOut(this.pool, this.timeoutMs);
+    const run = this.runOn(connection);
     try {
-      await transaction.queries.lockHandlers();
-      if (!(await this.versionOn(client))) {
-        // IF NOT EXISTS needs the right to create schemas even if this one is there.
-        const { rows } = await client.query('select from pg_namespace where nspname = $1', [this.name]);
-        if (!rows.length) await client.query(`create schema ${this.schema}`);
-        await client.query(createTables(this.schema));
-      }
-    } catch (error) {
-      await transaction.rollback();
-      throw error;
+      await run('begin isolation level read committed', []);
+      await new PostgresQueries((sql, values) => run(sql, values, 'long'), this.schema).lockHandlers();
+      const version = await this.versionOn(connection);
+      // IF NOT EXISTS needs the right to create schemas even if this one is there.
+      const hasSchema = (await run('select from pg_namespace where nspname = $1', [this.name])).length > 0;
+      if (!hasSchema) await run(`create schema ${this.schema}`, []);
+      // Whoever waits for a table's lock holds up all that come after.
+      await run(`set local lock_timeout = '10s'; ${postgresMigration(this.schema, version)}; commit`, [], 'long');
+      connection.release();
+    } catch (cause) {
+      connection.destroy();
+      throw new Error(
+        `The outbox's tables could not be brought to version ${VERSION}, and are unchanged (${textOf(cause)}): ` +
+          'run `event-outbox migrate` as their owner, while no transaction has them open.',
+        { cause },
+      );
     }
-    await transaction.commit();
   }
 
   async run<T>(statement: (queries: Queries) => Awaitable<T>): Promise<T> {
@@ -139,17 +156,21 @@ class Postgres implements Database<unknown> {
 
   async begin(purpose?: Purpose): Promise<OpenTransaction<Client>> {
     const connection = await checkOut(this.pool, this.timeoutMs);
-    return beginOn(connection, this.on(connection.client), purpose);
+    return beginOn(connection, new PostgresQueries(this.runOn(connection), this.schema), purpose);
   }
 
   isTransient(error: unknown): boolean {
-    const { severity, code = '' } = error as { severity?: string; code?: string };
     // An error without a severity is not the server's, but the network's.
-    return severity ? TRANSIENT.test(code) : !this.pool.ending;
+    const isRefusal = !!(error as { severity?: string } | undefined)?.severity && !connectErrors.has(error as object);
+    return isRefusal ? TRANSIENT.test(codeOf(error)) : !this.pool.ending;
+  }
+
+  isTooSlow(error: unknown): boolean {
+    return TOO_SLOW.test(codeOf(error));
   }
 
   isConflict(error: unknown): boolean {
-    return (error as { code?: unknown } | undefined)?.code === '40001';
+    return codeOf(error) === '40001';
   }
 
   watch(watcher: Watcher): Promise<void> {
@@ -163,8 +184,19 @@ class Postgres implements Database<unknown> {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.announcing, this.listener?.close()]);
-    this.pool.off('error', this.onIdleError);
+    this.listener?.close();
+    if (this.announcing) await settlesWithin(this.announcing, FAREWELL_MS);
+    this.letGo();
+  }
+
+  /** Runs a statement on any connection of the pool. */
+  async query(text: string, values?: unknown[], limitMs?: number): Promise<Result> {
+    const connection = await checkOut(this.pool, this.timeoutMs);
+    try {
+      return await connection.query(text, values, limitMs);
+    } finally {
+      connection.release();
+    }
   }
 
   private async keepAnnouncing(): Promise<void> {
@@ -172,28 +204,26 @@ class Postgres implements Database<unknown> {
       const values = [this.channel, [...this.unannounced]];
       this.unannounced.clear();
       // It is only a hint: polling finds the rows without it.
-      await this.query(this.pool, 'select pg_notify($1, queue) from unnest($2::text[]) as queue', values).catch(ignore);
+      await this.query('select pg_notify($1, queue) from unnest($2::text[]) as queue', values).catch(ignore);
       await sleep(ANNOUNCE_MS);
     }
     this.announcing = undefined;
   }
 
-  private on(client: Pick<Client, 'query'>): Queries {
-    return new PostgresQueries(
-      async (sql, values, length) =>
-        (await (length ? client.query(sql, values) : this.query(client, sql, values))).rows,
-      this.schema,
-    );
+  private runOn(connection: Pick<Connection, 'query'>): Run {
+    return async (sql, values, length) => {
+      const results = await connection.query(sql, values, length && Math.min(LONG * this.timeoutMs, MAX_DELAY_MS));
+      return [results].flat().at(-1)!.rows;
+    };
   }
 
-  private query(client: Pick<Client, 'query'>, text: string, values: unknown[] = []): Promise<Result> {
-    return client.query({ text, values, query_timeout: this.timeoutMs });
-  }
-
-  private async versionOn(client: Pick<Client, 'query'>): Promise<number> {
-    const table = "select from pg_tables where schemaname = $1 and tablename = 'outbox_version'";
-    if (!(await client.query(table, [this.name])).rows.length) return 0;
-    const { rows } = await client.query(`select max(version) as version from ${this.schema}.outbox_version`);
-    return Number((rows[0] as { version: unknown }).version);
+  private async versionOn(connection: Pick<Connection, 'query'>): Promise<number> {
+    const { rows } = await connection.query('select tablename::text from pg_tables where schemaname = $1', [this.name]);
+    const has = (table: string): boolean => rows.some((row) => (row as { tablename: string }).tablename === table);
+    if (!has('outbox_version')) return 0;
+    const sql = `select max(version)::text as version from ${this.schema}.outbox_version`;
+    const [{ version }] = (await connection.query(sql)).rows as { version: string | null }[];
+    // A test suite may have emptied every table.
+    return Number(version ?? (has('outbox_processes') ? 2 : 1));
   }
 }

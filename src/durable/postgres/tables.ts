@@ -4,8 +4,8 @@ export function quote(name: string): string {
   return `U&"${name.replace(/\W/gu, (char) => `\\+${char.codePointAt(0)!.toString(16).padStart(6, '0')}`)}"`;
 }
 
-/** Version 1. A later release adds steps, and never changes this one. */
-export const createTables = (schema: string): string => `
+// A later release adds a step, and never changes one.
+const toVersion1 = (schema: string): string => `
 create table ${schema}.outbox_version (version integer primary key);
 insert into ${schema}.outbox_version values (1);
 
@@ -68,3 +68,43 @@ create table ${schema}.outbox_dead (
   died_at timestamptz not null default statement_timestamp()
 );
 `;
+
+const toVersion2 = (schema: string): string => `
+alter table ${schema}.outbox_events
+  add column routed boolean not null default false,
+  add column lacks text collate "C",
+  add column run_end bigint;
+update ${schema}.outbox_events set suspicion = 3 where due_at is not null and suspicion = 2;
+drop index ${schema}.outbox_events_head;
+create index outbox_events_head on ${schema}.outbox_events (queue, key, seq) where is_head;
+create index outbox_events_unknown on ${schema}.outbox_events (queue, seq) where key = '"unknown"';
+
+alter table ${schema}.outbox_wakes add column woken_at timestamptz not null default statement_timestamp();
+
+alter table ${schema}.outbox_dead
+  add column routed boolean not null default false,
+  add column attempts integer not null default 0;
+create index outbox_dead_queue on ${schema}.outbox_dead (queue, seq);
+
+alter table ${schema}.outbox_handlers
+  alter column late set default false,
+  add column route text,
+  add column token text not null default '';
+update ${schema}.outbox_handlers set token = left(md5(gen_random_uuid()::text), 12);
+
+create table ${schema}.outbox_processes (
+  id text collate "C" primary key,
+  state text not null,
+  alive_until timestamptz not null
+);
+
+delete from ${schema}.outbox_version;
+insert into ${schema}.outbox_version values (2);
+`;
+
+/** The SQL that brings the tables from a version, or 0 for none, to this release's. `schema` is quoted, and exists. */
+export const postgresMigration = (schema: string, from: number): string =>
+  [toVersion1, toVersion2]
+    .slice(from)
+    .map((step) => step(schema))
+    .join('');

@@ -1,12 +1,11 @@
 import { InFlight } from '../../async/in-flight.js';
 import { type EventAggregator, type Failure, PublishError, QueueFullError, type Subscription } from '../../index.js';
-import { type HandlerRef, taggedHandlersFor } from '../../internal/handlers.js';
 import { report } from '../../internal/reports.js';
 import { asRefusal, onWithdrawn, optionsOf, useAt } from '../../internal/sends.js';
 import { storageWatcherOf, type StorageWatcher } from '../../internal/storage.js';
 import { classNameOf, isThenable, textOf } from '../../internal/values.js';
 import type { Codec } from '../codec.js';
-import { definitionOf, type Registry } from '../handlers/registry.js';
+import type { Registry } from '../handlers/registry.js';
 import type { Database } from '../stores/contract.js';
 import { takenSends } from '../subscription.js';
 import type { Staged } from '../transactions/staged.js';
@@ -14,7 +13,7 @@ import type { Place, Transaction } from '../transactions/transaction.js';
 import { outsideTransactions, type Transactions } from '../transactions/transactions.js';
 import type { Writer } from '../transactions/writer.js';
 import { Sender } from './sender.js';
-import { type Send, stage, type Staging } from './stage.js';
+import { reachOf, type Send, stage, type Staging } from './stage.js';
 
 /** A send that is in the send middleware, with what was known at the call. */
 interface Call {
@@ -44,8 +43,6 @@ export interface Parts {
 }
 
 const isEvent = ({ verb }: Send): boolean => verb === 'publish' || verb === 'publishAsync' || verb === 'enqueue';
-
-const isDurable = (refs: readonly HandlerRef[]): boolean => refs.some(({ tag }) => definitionOf(tag));
 
 /** Stores the bus's events: two middlewares, one outside all others and one inside. */
 export class Sends {
@@ -99,7 +96,7 @@ export class Sends {
   private enterAlone(send: Send, next: () => unknown, call: Call): unknown {
     if (call.transaction ?? call.sender) this.calls.set(send, call);
     const result = next();
-    if (!isThenable(result) || takenSends.has(send) || !isDurable(taggedHandlersFor(send))) return result;
+    if (!isThenable(result) || takenSends.has(send) || !reachOf(this.parts.registry, send)) return result;
     this.calls.set(send, call);
     void this.count(new Promise<void>((resolve) => (call.onLeave = resolve)), call.sender);
     return Promise.resolve(result).finally(() => leave(call));
@@ -110,7 +107,7 @@ export class Sends {
   }
 
   private store(send: Send, next: () => unknown): unknown {
-    const { bus, registry, transactions } = this.parts;
+    const { registry, transactions } = this.parts;
     const call = this.calls.get(send);
     const here = transactions.here();
     // Middleware may itself have opened a transaction around the send.
@@ -120,17 +117,15 @@ export class Sends {
     const deliver = transaction?.delayedEvent === send.message ? () => outsideTransactions(next) : next;
 
     this.parts.refresh();
-    for (const { name, error } of registry.missingFor(send.message))
-      outsideTransactions(() => report(bus, send.message, name, error, send));
-    const refs = taggedHandlersFor(send);
+    const reach = reachOf(registry, send);
     takenSends.add(send);
     // Middleware that calls again to retry a handler does not store the event twice.
-    if (!isDurable(refs) || this.stagings.get(send)?.withdrawn === false) {
+    if (!reach || this.stagings.get(send)?.withdrawn === false) {
       leave(call);
       return deliver();
     }
 
-    const staging = stage(this.parts, send, refs);
+    const staging = stage(this.parts, send, reach);
     const { staged } = staging;
     const tell = staged.rows.length ? storageWatcherOf(send) : undefined;
     const refusal =

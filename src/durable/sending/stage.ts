@@ -1,14 +1,18 @@
 import { randomUUID } from 'node:crypto';
-import type { Channel, EventAggregator, Failure, MessageContext, Verb } from '../../index.js';
-import { show } from '../../internal/checks.js';
-import type { HandlerRef } from '../../internal/handlers.js';
-import { optionsOf } from '../../internal/sends.js';
-import { isThenable } from '../../internal/values.js';
+import type { Channel, EventAggregator, Failure, MessageClass, MessageContext, Verb } from '../../index.js';
+import { type HandlerRef, taggedHandlersFor } from '../../internal/handlers.js';
+import { declarationOf } from '../../internal/messages.js';
+import { markHeard, optionsOf } from '../../internal/sends.js';
+import { Catalog, type Known } from '../../wire/catalog.js';
+import { readEnvelope, writeEnvelope } from '../../wire/envelope.js';
 import { RemoteOnly } from '../../wire/hand-over.js';
-import type { Codec, Encoded } from '../codec.js';
+import { storedMarks } from '../../wire/stored-marks.js';
+import { Codec, type Encoded } from '../codec.js';
 import type { Definition } from '../definition.js';
 import { definitionOf, type Registry } from '../handlers/registry.js';
-import type { NewRow } from '../stores/contract.js';
+import type { Destination } from '../handlers/routes.js';
+import { keyOf, passes } from '../handlers/selection.js';
+import { type NewRow, UNKNOWN_KEY } from '../stores/contract.js';
 import { digestOf, escaped, indexable } from '../stores/text.js';
 import { Relayed } from '../targets/relay.js';
 import type { Staged } from '../transactions/staged.js';
@@ -31,11 +35,57 @@ export interface Staging {
   readonly failures: readonly Failure[];
 }
 
+/** One durable handler or relay that a send reaches: by a subscription on this bus, or else by its record. */
+type Recipient = { readonly name: string; readonly queue: string; readonly isRelay: boolean } & (
+  { readonly definition: Definition; readonly tag: unknown } | { readonly route: Destination }
+);
+
+export interface Reach {
+  readonly recipients: readonly Recipient[];
+  readonly refs: readonly HandlerRef[];
+}
+
+/** Whom a send is stored for, if anybody. */
+export function reachOf(registry: Registry, send: Send): Reach | undefined {
+  const { message, channel, source } = send;
+  const refs = taggedHandlersFor(send);
+  let recipients: Recipient[] = [];
+  for (const { tag } of refs) {
+    const definition = definitionOf(tag);
+    // A handler of several classes, or of several scopes, has one tag.
+    if (!definition || recipients.some((each) => 'tag' in each && each.tag === tag)) continue;
+    const { name } = definition;
+    const queue = registry.handlers.get(definition)?.queue ?? name;
+    recipients.push({ name, queue, isRelay: tag instanceof Relayed, definition, tag });
+  }
+  for (const route of registry.routes.of(message, channel)) {
+    const { name, queue, relay, isOwn } = route;
+    // Every process that an event arrives in would route it again, and a relay would send it back.
+    const isOurs = source === undefined || (isOwn && !relay);
+    if (isOurs && !recipients.some((each) => each.queue === queue))
+      recipients.push({ name, queue, isRelay: relay, route });
+  }
+  if (source === undefined) storedMarks.delete(message);
+  const marks = source !== undefined && storedMarks.get(message)?.split(' ');
+  if (marks) recipients = recipients.filter(({ queue }) => !marks.includes(registry.tokenOf(queue) ?? ' '));
+  return recipients.length ? { recipients, refs } : undefined;
+}
+
+/** Knows every class that has a name. The process that has the handler reads the event, so only it must list them. */
+class OpenCatalog extends Catalog {
+  override of(value: object): Known | undefined {
+    const type = (Object.getPrototypeOf(value) as { constructor?: MessageClass } | null)?.constructor;
+    return super.of(value) ?? (type && declarationOf(type) && this.add('types', type));
+  }
+}
+
+const openCodecs = new WeakMap<Codec, Codec>();
+
 /** Makes a send's row for each durable handler that it reaches. */
 export function stage(
   { bus, codec, registry }: { bus: EventAggregator; codec: Codec; registry: Registry },
   send: Send,
-  refs: readonly HandlerRef[],
+  { recipients, refs }: Reach,
 ): Staging {
   const { message, channel, metadata, source } = send;
   const { service } = optionsOf(send);
@@ -44,61 +94,68 @@ export function stage(
   const context = (): MessageContext =>
     (made ??= { id, channel, metadata, source, service, signal: bus.signal, stopPropagation() {} });
   const common = { id: escaped(id), service: service === undefined ? null : escaped(service) };
+  const digestFor = (type: string): string => digestOf(service ?? '', type, id);
   let encoded: Encoded | undefined;
+  let encodedOpenly: Encoded | undefined;
 
-  function rowFor(definition: Definition, tag: unknown): NewRow | undefined {
-    const { queue, problem } = registry.handlers.get(definition) ?? { queue: '', problem: outOfReach(definition) };
+  function ownRow(queue: string, definition: Definition, tag: unknown): NewRow | undefined {
+    const { problem } = registry.handlers.get(definition) ?? { problem: outOfReach(definition) };
     if (problem) throw problem;
     if (tag instanceof Relayed) {
       const packet = tag.pack(message, context());
-      return (
-        packet && {
-          ...common,
-          queue,
-          type: packet.name,
-          key: indexable(packet.name),
-          digest: null,
-          payload: packet.payload,
-        }
-      );
+      if (!packet) return undefined;
+      return {
+        ...common,
+        queue,
+        type: packet.name,
+        key: indexable(packet.name),
+        digest: null,
+        payload: packet.payload,
+      };
     }
-    if (refs.some((ref) => ref.tag instanceof RemoteOnly && ref.tag.applies(message, context()))) return undefined;
     if (!passes(definition, message)) return undefined;
     const { type, payload } = (encoded ??= codec.encode(message, { id, channel, metadata, source }));
-    const digest = definition.dedupeMs === undefined ? null : digestOf(service ?? '', type, id);
+    const digest = definition.dedupeMs === undefined ? null : digestFor(type);
     return { ...common, queue, type, key: keyOf(definition, message), digest, payload };
   }
 
+  function routedRow({ queue, relay, keyed, dedupes }: Destination): NewRow {
+    markHeard(send);
+    if (!openCodecs.has(codec)) openCodecs.set(codec, new Codec(new OpenCatalog(true)));
+    const { type, payload } = (encodedOpenly ??=
+      encoded ?? openCodecs.get(codec)!.encode(message, { id, channel, metadata, source }));
+    const row = { ...common, queue, type, payload, digest: dedupes ? digestFor(type) : null, routed: true };
+    if (!relay) return { ...row, key: keyed ? UNKNOWN_KEY : null };
+    const marked = writeEnvelope({ ...readEnvelope(payload), stored: storedMarks.get(message) });
+    return { ...row, key: indexable(type), payload: marked };
+  }
+
   const [rows, names, failures] = [[] as NewRow[], [] as string[], [] as Failure[]];
-  // A handler of several classes, or of several scopes, has one tag.
-  for (const tag of new Set(refs.map((ref) => ref.tag))) {
-    const definition = definitionOf(tag);
-    if (!definition) continue;
+  const inherited = storedMarks.get(message);
+  const mark = (some: readonly Recipient[]): void =>
+    void storedMarks.set(
+      message,
+      [inherited, ...some.map(({ queue }) => registry.tokenOf(queue))].filter(Boolean).join(' '),
+    );
+  const remoteOnly = refs.map(({ tag }) => tag).filter((tag) => tag instanceof RemoteOnly);
+  const relays = recipients.filter(({ isRelay }) => isRelay);
+  // A relay's row carries the mark. An event with `local: false` is stored for handlers when it comes back.
+  mark(remoteOnly.length ? relays : recipients);
+  for (const each of relays.length ? new Set([...relays, ...recipients]) : recipients) {
     try {
-      const row = rowFor(definition, tag);
+      if (!each.isRelay && remoteOnly.length) {
+        if (remoteOnly.some((tag) => tag.applies(message, context()))) continue;
+        mark(recipients);
+      }
+      const row = 'route' in each ? routedRow(each.route) : ownRow(each.queue, each.definition, each.tag);
       if (!row) continue;
       rows.push(row);
-      names.push(definition.name);
+      names.push(each.name);
     } catch (error) {
-      failures.push({ handler: definition.name, error });
+      failures.push({ handler: each.name, error });
     }
   }
-  return { staged: { rows, checked: encoded?.checked, withdrawn: false }, names, failures };
-}
-
-function passes({ filter, name }: Definition, event: object): boolean {
-  const verdict: unknown = !filter || filter(event);
-  if (!isThenable(verdict)) return !!verdict;
-  // The TypeError is its one failure.
-  verdict.then(undefined, () => {});
-  throw new TypeError(`The filter of '${name}' returned a promise: it must decide at once.`);
-}
-
-function keyOf({ key, name }: Definition, event: object): string | null {
-  if (!key) return null;
-  const value: unknown = key(event);
-  if (typeof value === 'string' || (typeof value === 'number' && !Number.isNaN(value))) return indexable(String(value));
-  throw new TypeError(`The key of '${name}' is ${show(value)}: return a string or a number.`);
+  return { staged: { rows, checked: (encoded ?? encodedOpenly)?.checked, withdrawn: false }, names, failures };
 }
 
 const outOfReach = ({ name }: Definition): Error =>

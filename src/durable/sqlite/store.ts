@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { settlesWithin, sleep } from '../../async/deadline.js';
 import { refuse } from '../../internal/checks.js';
 import { textOf } from '../../internal/values.js';
 import type { Awaitable, Database, Lease, OpenTransaction, Queries } from '../stores/contract.js';
@@ -6,13 +6,10 @@ import { createStore, type Store } from '../stores/store.js';
 import { sqliteDriver } from '../transactions/sqlite.js';
 import { EndedEarlyError } from '../transactions/statements.js';
 import { type SqliteDatabase, SqliteQueries } from './queries.js';
-import { CREATE_TABLES } from './tables.js';
-
-/** How long to wait for another process's write lock. */
-const BUSY_MS = 30_000;
+import { sqliteMigration } from './tables.js';
 
 /** For each connection, the end of its line of transactions: it can have only one open. */
-const turns = new WeakMap<object, Promise<void>>();
+const turns = new WeakMap<object, Promise<unknown>>();
 
 const isBusy = (error: unknown): boolean => /database is (locked|busy)/.test(textOf(error));
 
@@ -26,7 +23,7 @@ export function sqliteStore<D extends SqliteDatabase>(database: D): Store<D> {
   }
   return createStore(
     'sqlite',
-    () => new Sqlite(database),
+    (timeoutMs) => new Sqlite(database, timeoutMs),
     () => sqliteDriver,
   );
 }
@@ -38,23 +35,30 @@ class Sqlite<D extends SqliteDatabase> implements Database<D> {
   /** Whether a rollback was refused, as better-sqlite3 does while an iterator is open. */
   private owesRollback = false;
 
-  constructor(private readonly database: D) {
+  constructor(
+    private readonly database: D,
+    /** How long to wait for the connection, and for another process's write lock. */
+    private readonly timeoutMs: number,
+  ) {
     this.queries = new SqliteQueries(database);
   }
 
   async version(): Promise<number> {
-    const leave = await this.enter('pragma busy_timeout = 0; pragma journal_mode = wal; pragma synchronous = full');
-    leave();
-    return this.run(() => this.queries.version(), 'read');
+    (await this.enter('pragma busy_timeout = 0; pragma synchronous = full'))();
+    const version = await this.run(() => this.queries.version(), 'read');
+    // This one is kept in the file, which is not ours to change until it has the tables.
+    if (version) (await this.enter('pragma journal_mode = wal'))();
+    return version;
   }
 
-  migrate(): Promise<void> {
-    return this.run(() => void (this.queries.version() || this.database.exec(CREATE_TABLES)));
+  async migrate(): Promise<void> {
+    (await this.enter('pragma journal_mode = wal'))();
+    await this.run(() => void this.database.exec(sqliteMigration(this.queries.version()) || 'select 1'));
   }
 
-  async run<T>(statement: (queries: Queries) => Awaitable<T>, access?: 'read'): Promise<T> {
+  async run<T>(statement: (queries: Queries) => Awaitable<T>, access?: 'read', turnMs = this.timeoutMs): Promise<T> {
     // A reader takes its snapshot at its first SELECT, which is where it may find the file busy.
-    const leave = await this.enter(access ? 'begin; select 1 from sqlite_master limit 1' : 'begin immediate');
+    const leave = await this.enter(access ? 'begin; select 1 from sqlite_master limit 1' : 'begin immediate', turnMs);
     try {
       const result = await statement(this.queries);
       this.database.exec('commit');
@@ -68,7 +72,8 @@ class Sqlite<D extends SqliteDatabase> implements Database<D> {
   }
 
   renew(rows: readonly Lease[], leaseMs: number): Promise<string[]> {
-    return this.run((queries) => queries.renew(rows, leaseMs));
+    // While a transaction has the connection it has the whole file, so no lease can be lost to another process.
+    return this.run((queries) => queries.renew(rows, leaseMs), undefined, Infinity);
   }
 
   async begin(): Promise<OpenTransaction<D>> {
@@ -113,15 +118,24 @@ class Sqlite<D extends SqliteDatabase> implements Database<D> {
   async close(): Promise<void> {}
 
   /** Waits for the connection, runs `sql` as soon as the file is free, and gives what lets the next caller in. */
-  private async enter(sql: string): Promise<() => void> {
+  private async enter(sql: string, turnMs = this.timeoutMs): Promise<() => void> {
     const { database } = this;
     const before = turns.get(database);
     let leave!: () => void;
-    turns.set(database, new Promise((resolve) => (leave = resolve)));
-    await before;
+    const turn = new Promise<void>((resolve) => (leave = resolve));
+    const line = before ? before.then(() => turn) : turn;
+    turns.set(database, line);
+    void line.then(() => turns.get(database) === line && turns.delete(database));
+    if (before && !(await settlesWithin(before, turnMs))) {
+      leave();
+      throw new Error(
+        `The database is busy: other transactions have held its one connection for ${turnMs} ms. ` +
+          'Keep them short, and give a transactional handler that may hang a `timeoutMs`.',
+      );
+    }
     await this.breathe();
     if (this.owesRollback) this.rollBack();
-    const deadline = performance.now() + BUSY_MS;
+    const deadline = performance.now() + this.timeoutMs;
     for (;;) {
       try {
         const result = database.exec(sql) as { then?: unknown } | undefined;

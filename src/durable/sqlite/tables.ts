@@ -1,5 +1,5 @@
-/** Version 1. A later release adds steps, and never changes this one. Times are milliseconds since 1970. */
-export const CREATE_TABLES = `
+// A later release adds a step, and never changes one. Times are milliseconds since 1970.
+const TO_VERSION_1 = `
 create table outbox_version (version integer primary key);
 insert into outbox_version values (1);
 
@@ -55,3 +55,28 @@ create table outbox_dead (
   died_at integer not null
 );
 `;
+
+const TO_VERSION_2 = `
+alter table outbox_events add column routed integer not null default 0;
+alter table outbox_events add column lacks text;
+update outbox_events set suspicion = 3 where due_at is not null and suspicion = 2;
+create index outbox_events_unknown on outbox_events (queue, seq) where key = '"unknown"';
+
+create table outbox_wakes (queue text not null, key text not null, primary key (queue, key)) without rowid;
+
+alter table outbox_dead add column routed integer not null default 0;
+alter table outbox_dead add column attempts integer not null default 0;
+create index outbox_dead_queue on outbox_dead (queue, seq);
+
+alter table outbox_handlers add column route text;
+alter table outbox_handlers add column token text not null default '';
+update outbox_handlers set token = lower(hex(randomblob(6)));
+
+create table outbox_processes (id text primary key, state text not null, alive_until integer not null);
+
+delete from outbox_version;
+insert into outbox_version values (2);
+`;
+
+/** The SQL that brings the tables from a version, or 0 for none, to this release's. */
+export const sqliteMigration = (from: number): string => [TO_VERSION_1, TO_VERSION_2].slice(from).join('');

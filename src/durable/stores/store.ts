@@ -44,7 +44,8 @@ export async function connect<Tx>(store: Store<Tx>, migrate: boolean, timeoutMs:
     }
     if (version < VERSION) {
       throw new Error(
-        "The outbox's tables are missing, and `migrate` is false: run the SQL in docs/durable-tables.md, or leave that option out.",
+        `The outbox's tables are ${version ? `of version ${version}` : 'missing'}, and \`migrate\` is false: ` +
+          'run `event-outbox migrate`, or the SQL that `event-outbox sql` prints, or leave that option out.',
       );
     }
     return database;

@@ -1,15 +1,17 @@
+import { settlesWithin } from '../../async/deadline.js';
 import { InFlight } from '../../async/in-flight.js';
-import type { MessageContext } from '../../index.js';
+import { ANY_CHANNEL, type MessageContext } from '../../index.js';
 import { deliverTo } from '../../internal/call-one.js';
+import { Crossings } from '../../internal/crossings.js';
 import { report } from '../../internal/reports.js';
 import { isClosing } from '../../internal/scopes.js';
 import { withOrigin } from '../../internal/sends.js';
 import { isThenable } from '../../internal/values.js';
-import { untilAborted } from '../background.js';
 import type { Decoded } from '../codec.js';
 import type { Handler } from '../handlers/registry.js';
+import { keyOf, passes } from '../handlers/selection.js';
 import { Sender } from '../sending/sender.js';
-import type { Queries } from '../stores/contract.js';
+import { type Queries, UNKNOWN_KEY } from '../stores/contract.js';
 import { unescaped } from '../stores/text.js';
 import { EndedEarlyError } from '../transactions/statements.js';
 import { type Job, LeaseLostError, type Outcome, type Target } from '../worker/job.js';
@@ -25,9 +27,36 @@ export function handlerTarget(around: Surroundings, handler: Handler): Target {
     get types() {
       return handler.types;
     },
+    get classes() {
+      return around.codec.namesOf();
+    },
     report: (job, error) => reportRow(around.bus, job, error),
-    attempt: (job) => withDecoded(around, job, (decoded) => new Attempt(around, job, decoded).run(handler)),
+    attempt: (job) =>
+      withDecoded(
+        around,
+        job,
+        (decoded) => {
+          const outcome = job.row.routed && !job.isHead && select(around, handler, job, decoded);
+          return outcome ? Promise.resolve(outcome) : new Attempt(around, job, decoded).run(handler);
+        },
+        handler.refs.map(({ type }) => type),
+      ),
   };
+}
+
+/** Does what a sender that had the handler would have done. It gives no outcome if the event is to be handled now. */
+function select({ bus }: Surroundings, { definition, refs }: Handler, job: Job, decoded: Decoded): Outcome | undefined {
+  const { event } = decoded;
+  const [{ channel }] = refs;
+  try {
+    if ((channel !== ANY_CHANNEL && channel !== decoded.channel) || !passes(definition, event))
+      return { status: 'declined' };
+    return job.row.key === UNKNOWN_KEY ? { status: 'keyed', key: keyOf(definition, event) } : undefined;
+  } catch (error) {
+    // A retry would fail alike, and hold back every key meanwhile.
+    report(bus, event, definition.name, error, decoded);
+    return { status: 'refused', error };
+  }
 }
 
 /** One delivery of a row. Middleware may call the method any number of times, and say anything of it. */
@@ -39,17 +68,21 @@ class Attempt {
   private hasCommitted = false;
   private thrown: { error: unknown } | undefined;
   private unavailable: { error: unknown } | undefined;
-  private isAcknowledging = false;
+  /** Whether the method has succeeded, and the statements that are left are the outbox's own. */
+  private isStoring = false;
+  private readonly crossings: Crossings | undefined;
 
   constructor(
     private readonly around: Surroundings,
     private readonly job: Job,
     private readonly decoded: Decoded,
-  ) {}
+  ) {
+    this.crossings = Crossings.on(around.bus);
+  }
 
   async run({ refs }: Handler): Promise<Outcome> {
-    const { job, calls, sender } = this;
-    const signal = job.signal;
+    const { job, calls, sender, crossings } = this;
+    const { signal } = job;
     const { event, id, channel, metadata, source } = this.decoded;
     const { service, attempts } = job.row;
     const ref = refs.find(({ type }) => event instanceof type);
@@ -58,19 +91,25 @@ class Attempt {
     try {
       const options = { id, channel, metadata, signal, handlerTimeoutMs: job.definition.timeoutMs };
       const origin = { source, service: service === null ? undefined : unescaped(service), attempt: attempts + 1 };
-      await sender.run(() =>
-        deliverTo(ref, event, withOrigin(options, origin), (invoke, context) => this.call(invoke, context)),
-      );
+      const deliver = (): Promise<unknown> =>
+        deliverTo(ref, event, withOrigin(options, origin), (invoke, context) => this.call(invoke, context));
+      await sender.run(crossings ? () => crossings.during(deliver) : deliver);
     } catch (error) {
       rejection = { error };
     }
     // Middleware did not wait for the method.
-    if (calls.size) await untilAborted(calls.idle(), [signal, this.context!.signal]);
+    if (calls.size) await settlesWithin(calls.idle(), signal, this.context!.signal);
     // A crash must not lose what it sent, and keep its acknowledgement.
-    if (sender.storing.size) await untilAborted(sender.storing.idle(), [signal]);
+    if (sender.storing.size) await settlesWithin(sender.storing.idle(), signal);
+    if (crossings)
+      await settlesWithin(
+        crossings.end().catch((error: unknown) => (rejection ??= { error })),
+        signal,
+      );
     sender.end();
 
     const outcome = this.judge(rejection ?? sender.failure, !ref.active || isClosing(this.around.bus));
+    if (outcome.status !== 'released') this.around.faults.cleared(job.definition);
     return calls.size ? { ...outcome, lingering: calls.idle() } : outcome;
   }
 
@@ -96,13 +135,16 @@ class Attempt {
       this.around.faults.failed(this.job.definition, error);
       return UNAVAILABLE;
     }
-    if (this.isAcknowledging && this.around.isConflict(thrown?.error)) {
+    if (this.isStoring && this.around.isConflict(thrown?.error)) {
       if (!this.job.wasRenewed) return conflicted();
       error = new Error(
         `'${this.job.definition.name}' cannot commit at its isolation level, since its lease was renewed meanwhile: ` +
           "make leaseMs eight times its longest call, or run it as 'read committed'.",
         { cause: error },
       );
+    } else if (this.isStoring && thrown && this.around.isTransient(thrown.error)) {
+      this.around.faults.failed(this.job.definition, thrown.error);
+      return { ...UNAVAILABLE, error: thrown.error };
     }
     this.report(error);
     return { status: thrown?.error instanceof EndedEarlyError ? 'refused' : 'failed', error };
@@ -118,7 +160,7 @@ class Attempt {
     // Middleware that calls again must not repeat the effect.
     if (this.hasCommitted) return undefined;
     this.context = context;
-    this.hasReturned = this.isAcknowledging = false;
+    this.hasReturned = this.isStoring = false;
     this.calls.enter();
     const onReturn = (): void => {
       // After a time-out the result no longer counts.
@@ -146,15 +188,19 @@ class Attempt {
   private inTransaction(invoke: () => unknown, context: MessageContext): Promise<unknown> {
     const { job, around } = this;
     const acknowledge = async (queries: Queries): Promise<void> => {
+      // An event that cannot cross fails the attempt.
+      this.isStoring = false;
+      if (this.crossings) await this.crossings.release();
       // From here on a row that is gone is no sign of a lost lease.
       job.state = 'ending';
-      this.isAcknowledging = true;
-      if (!(await queries.finish([job.finished()]))) throw new LeaseLostError(job.definition.name);
+      this.isStoring = true;
+      if (!(await queries.finish([job.finished()])).length) throw new LeaseLostError(job.definition.name);
     };
-    return around.transactions.attempt(() => (around.faults.cleared(job.definition), invoke()), {
+    return around.transactions.attempt(() => invoke(), {
       signal: context.signal,
       acknowledge,
       onUnavailable: (error) => (this.unavailable = { error }),
+      onStoring: () => (this.isStoring = true),
       onCommit: () => (this.hasCommitted = true),
     });
   }

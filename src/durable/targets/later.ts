@@ -19,7 +19,7 @@ export function laterTarget(around: Surroundings): Target {
     faults.cleared(definition);
     job.state = 'ending';
     // The row goes first: from then on `cancel` is too late, and until then it is in time.
-    if (!(await transaction.queries.finish([job.finished()])) || transaction.state !== 'open') return;
+    if (!(await transaction.queries.finish([job.finished()])).length || transaction.state !== 'open') return;
     transaction.delayedEvent = event;
     bus.publish(event, { id, channel, metadata });
     // Its handlers may have been skipped.
@@ -46,6 +46,9 @@ export function laterTarget(around: Surroundings): Target {
     definition,
     queue: LATER,
     get types() {
+      return codec.namesOf();
+    },
+    get classes() {
       return codec.namesOf();
     },
     report: (job, error) => reportRow(bus, job, error),

@@ -7,6 +7,11 @@ import type { Watch } from './watch.js';
 
 type Overrides = Map<PropertyKey, (method: Method) => Method>;
 
+interface Reader {
+  readonly reader?: boolean;
+  all(...values: unknown[]): unknown[];
+}
+
 const NO_CHANGES = { changes: 0, lastInsertRowid: 0 };
 
 export const sqliteDriver: Driver = {
@@ -24,12 +29,24 @@ function lend(database: SqliteDatabase, watch: Watch): SqliteDatabase {
 
   // A statement runs without going through its database.
   const prepared = (statement: unknown, sql: string): unknown => {
-    if (!controlOf(sql)) return guard(statement, watch);
+    if (!controlOf(sql)) return guard(statement, watch, readingToEnd(statement as Reader));
     const override =
       (method: Method): Method =>
       (...args) =>
         watched(sql, () => method(...args));
     return guard(statement, watch, new Map(['run', 'get', 'all'].map((name) => [name, override])));
+  };
+
+  // The `run` of libsql leaves a statement that gives rows running, and no transaction can commit after that.
+  const readingToEnd = (statement: Reader): Overrides | undefined => {
+    if (!statement.reader || !('interrupt' in statement)) return undefined;
+    const run: Method = (...args) => {
+      statement.all(...args);
+      return (
+        database.prepare('select changes() as changes, last_insert_rowid() as lastInsertRowid') as Reader
+      ).all()[0];
+    };
+    return new Map([['run', () => run]]);
   };
 
   // That of libsql and better-sqlite3, whose own statements the outbox would not see.

@@ -1,112 +1,145 @@
-import { randomBytes } from 'node:crypto';
+import { setMaxListeners } from 'node:events';
+import { backoff } from '../../async/backoff.js';
+import { settlesWithin } from '../../async/deadline.js';
 import { InFlight } from '../../async/in-flight.js';
 import { show } from '../../internal/checks.js';
 import { CAUSED_BY, propertyOf, withCauses } from '../../internal/thrown.js';
-import { type Faults, pauseAfter, sleep } from '../background.js';
-import { type ClaimedRow, type Database, Suspicion } from '../stores/contract.js';
+import { textOf } from '../../internal/values.js';
+import { Suspicion, UNKNOWN_KEY } from '../stores/contract.js';
 import { escaped } from '../stores/text.js';
-import type { Gate } from './gate.js';
-import { Job, type Outcome, type Target } from './job.js';
-import type { Leases } from './leases.js';
+import { Claims } from './claims.js';
+import type { Job, Outcome, Target } from './job.js';
+import type { Shared } from './shared.js';
 
 const MAX_BACKOFF_MS = 86_400_000;
 const MAX_ERROR = 10_000;
 /** It claims ahead as many rows as it finished in this time, so a slow handler leaves them to other replicas. */
 const AHEAD_MS = 100;
 const MAX_AHEAD = 1000;
-const MAX_UNWRITTEN = 2000;
 /** How long a row that was claimed ahead may wait for its turn. */
 const STALE_MS = 1000;
 
-/** What the consumers of one outbox share. */
-export interface Shared {
-  readonly database: Database<unknown>;
-  readonly faults: Faults;
-  readonly leases: Leases;
-  readonly gate: Gate;
-  canWork(): boolean;
-  pollWithin(ms: number): void;
-}
+const HANGS = 'Give a handler that may hang a `timeoutMs`, or raise `leaseMs` above its longest call.';
 
-/** Claims the rows of one queue, and runs them. */
+/** Runs the rows of one queue. */
 export class Consumer {
   /** Its claim and its attempts. A call that was given up on does not count. */
   readonly pending = new InFlight();
-  private readonly concurrency: number;
+  private readonly claims: Claims;
+  private readonly stopping = new AbortController();
   private readonly waiting: Job[] = [];
-  private active = 0;
-  private failedClaims = 0;
-  private mayHaveRows = true;
-  private mayHaveWakes = true;
-  private needsOutlook = true;
+  /** The calls that have a place in `concurrency`. One that was given up on keeps it until it is abandoned. */
+  private readonly placed = new Set<Job>();
+  private running = 0;
   private isClaiming = false;
+  private isHeldUp = false;
   private isStopped = false;
+  private progressAt = performance.now();
+  /** Why rows have been going back without an attempt, and since when. */
+  private obstacle: { readonly error: unknown; readonly since: number } | undefined;
   private readonly pace = { since: 0, count: 0, before: 0 };
 
   constructor(
     readonly target: Target,
     private readonly shared: Shared,
   ) {
-    const { concurrency, transactional } = target.definition;
-    this.concurrency = transactional ? Math.min(concurrency, shared.gate.transactionLimit) : concurrency;
+    setMaxListeners(0, this.stopping.signal);
+    this.claims = new Claims(target, shared, this.stopping.signal);
   }
 
-  wake(hasWakes = this.target.definition.key !== undefined || this.target.definition.kind === 'relay'): void {
-    this.mayHaveRows = true;
-    this.mayHaveWakes ||= hasWakes;
+  /** A sender has committed rows. */
+  wake(): void {
+    this.claims.heard();
     this.proceed();
   }
 
-  /** A poll found rows that are due, and so did not learn when the next one is. */
+  /** A poll found rows that are due. */
   wakeByPoll(hasWakes: boolean): void {
-    this.needsOutlook = true;
-    this.wake(hasWakes);
+    this.claims.expect(-Infinity, hasWakes);
+    this.proceed();
   }
 
   /** Starts nothing more, and releases what has not started. */
   stop(): void {
     this.isStopped = true;
+    this.stopping.abort();
     for (const job of this.waiting.splice(0)) this.release(job);
+    void this.pending.idle().then(() => this.shared.faults.cleared(this.claims));
   }
 
   /** Releases what was claimed ahead, if the handler has turned slow. */
   releaseStale(): void {
     if (!this.waiting.length || performance.now() - this.waiting[0].claimedAt < STALE_MS) return;
-    for (const job of this.waiting.splice(Math.max(0, this.concurrency - this.active))) this.release(job);
+    for (const job of this.waiting.splice(this.free)) this.release(job);
+  }
+
+  /** Why its due rows, or those of one key, have made no progress here for a lease. `isOverdue`: one is unclaimed. */
+  async whyStalled(isOverdue: boolean): Promise<string | undefined> {
+    const { database, leases } = this.shared;
+    const { placed, obstacle, target } = this;
+    const limit = performance.now() - leases.leaseMs;
+    for (const { row, startedAt, isHead } of [...placed]) {
+      if (
+        isHead &&
+        startedAt < limit &&
+        (await database.run((queries) => queries.hasLine(target.queue, row.key!), 'read'))
+      )
+        return `the call for the event "${row.id}" has not ended, and holds up the key "${row.key}". ${HANGS}`;
+    }
+    if (obstacle && obstacle.since < limit) return `they cannot be passed on. ${textOf(obstacle.error)}`;
+    if (isOverdue && this.claims.emptiedAt > limit)
+      return 'another transaction has locked a row in outbox_events. Find it in pg_stat_activity, and end it.';
+    if (this.progressAt > limit || !(isOverdue || this.waiting[0]?.claimedAt < limit)) return undefined;
+    if (!this.free) return `its ${placed.size} running call(s) have not ended. ${HANGS}`;
+    if (this.waiting.length) return `the calls of other handlers hold every transaction that it could use. ${HANGS}`;
+    // It may only not have heard of them.
+    this.wakeByPoll(true);
+    return 'the database does not give them out. Look for a lock on outbox_events in pg_stat_activity.';
+  }
+
+  /** How many more calls could start now. */
+  private get free(): number {
+    const { concurrency, transactional } = this.target.definition;
+    const transactions = transactional ? this.shared.database.transactionLimit - this.running : Infinity;
+    return Math.max(0, Math.min(concurrency - this.placed.size, transactions));
   }
 
   private readonly proceed = (): void => {
     if (this.isStopped) return;
-    const { gate } = this.shared;
-    const { transactional } = this.target.definition;
-    while (this.waiting.length && this.active < this.concurrency && gate.enter(transactional, this.proceed)) {
-      void this.run(this.waiting.shift()!, this.afterCall);
+    const { gate, turns } = this.shared;
+    const { concurrency, transactional } = this.target.definition;
+    if (gate.closed) return this.proceedAfter(gate.closed);
+    while (this.waiting.length && this.placed.size < concurrency && (!transactional || turns.take(this.proceed))) {
+      void this.run(this.waiting.shift()!, gate.enter());
     }
     this.claimMore();
   };
 
-  private claimMore(): void {
-    const { gate, leases } = this.shared;
-    if (!this.mayHaveRows || this.isClaiming || this.isStopped) return;
-    if (!gate.isOpen(this.proceed) || !this.shared.canWork()) return;
-    // In halves, so that the database finds one while the handler runs the other.
-    const half = Math.min(this.finishedLately(), MAX_AHEAD) >> 1;
-    const free = this.concurrency - this.active;
-    const room = free + 2 * half - this.waiting.length;
-    const limit = Math.max(half, free);
-    if (room > 0 && room >= half && leases.unwritten <= MAX_UNWRITTEN)
-      void this.pending.add(this.claim(Math.min(limit, room)));
+  private proceedAfter(wait: Promise<void>): void {
+    if (!this.isHeldUp) void wait.then(() => ((this.isHeldUp = false), this.proceed()));
+    this.isHeldUp = true;
   }
 
-  private readonly afterCall = (): void => {
-    this.shared.gate.leave(this.target.definition.transactional);
+  private claimMore(): void {
+    const { leases } = this.shared;
+    if (!this.claims.isWorthwhile || this.isClaiming || this.isStopped || !this.shared.canWork()) return;
+    if (leases.isBehind) return this.proceedAfter(leases.written());
+    // In halves, so that the database finds one while the handler runs the other.
+    const half = leases.isHeavy ? 0 : Math.min(this.finishedLately(), MAX_AHEAD) >> 1;
+    const { free } = this;
+    const room = free + 2 * half - this.waiting.length;
+    if (room > 0 && room >= half) void this.pending.add(this.claim(Math.min(Math.max(half, free), room)));
+  }
+
+  // The key's next row is its head by now. If there was none, the wake that was left can wait for a poll.
+  private readonly afterKey = (since: number): void => {
+    this.claims.expect(since, false);
     this.proceed();
   };
 
-  // The key's next row is its head by now. If there was none, the wake that was left can wait for a poll.
-  private readonly afterKey = (): void => {
-    this.needsOutlook = true;
-    this.wake(false);
+  private readonly afterUnknownKey = (since: number): void => {
+    this.claims.expect(since, true);
+    this.proceed();
   };
 
   private readonly afterRelease = (): void => {
@@ -126,37 +159,10 @@ export class Consumer {
   }
 
   private async claim(limit: number): Promise<void> {
-    const { database, faults, leases } = this.shared;
-    const { queue, types } = this.target;
-    const { leaseMs } = leases;
-    const advances = this.mayHaveWakes;
     this.isClaiming = true;
-    this.mayHaveRows = this.mayHaveWakes = false;
-    try {
-      if (advances && (await database.run((queries) => queries.advance(queue), 'read')))
-        this.mayHaveRows = this.mayHaveWakes = true;
-      const lease = randomBytes(12).toString('base64url');
-      let safeUntil = 0;
-      const rows = await database.run((queries) => {
-        safeUntil = performance.now() + leaseMs;
-        return queries.claim({ queue, types, limit, lease, leaseMs });
-      });
-      this.failedClaims = 0;
-      faults.cleared(this);
-      for (const row of rows) this.take(row, lease, safeUntil);
-      if (rows.length === limit) this.mayHaveRows = true;
-      else if (this.needsOutlook) {
-        // Only a delayed event is stored for later.
-        this.needsOutlook = this.target.definition.kind === 'later';
-        this.shared.pollWithin(50);
-      }
-    } catch (error) {
-      faults.failed(this, error);
-      this.mayHaveRows = this.mayHaveWakes = true;
-      if (!this.isStopped) await sleep(pauseAfter(this.failedClaims++));
-    }
+    for (const job of await this.claims.take(limit)) this.take(job);
     this.isClaiming = false;
-    if (this.waiting.length > this.concurrency) {
+    if (this.waiting.length > this.target.definition.concurrency) {
       this.claimMore();
       // Quick calls never yield to the event loop, so the statement would not leave until they had all run.
       await new Promise((resolve) => setImmediate(resolve));
@@ -164,15 +170,9 @@ export class Consumer {
     this.proceed();
   }
 
-  private take(row: ClaimedRow, lease: string, safeUntil: number): void {
-    const { leases } = this.shared;
-    const { definition } = this.target;
-    const earlier = leases.jobs.get(row.seq);
-    // Its lease ran out while this very process had it. A second call would run beside the first.
-    if (earlier && earlier.state !== 'ending' && earlier.row.payload === row.payload)
-      return void Object.assign(earlier, { lease, safeUntil });
-    const job = new Job(row, definition, lease, safeUntil);
-    leases.jobs.set(row.seq, job);
+  private take(job: Job): void {
+    const { row, definition } = job;
+    if (!this.shared.leases.hold(job)) return;
     if (row.suspicion === Suspicion.ranAlone) {
       const error = new Error(
         `The process ended, or stood still, while '${definition.name}' ran alone with this event.`,
@@ -180,88 +180,102 @@ export class Consumer {
       this.target.report(job, error);
       this.fail(job, error, Suspicion.suspect);
     } else if (this.isStopped) this.release(job);
-    else if (row.suspicion === Suspicion.none) this.waiting.push(job);
-    else this.isolate(job);
+    else if (row.key === UNKNOWN_KEY) void this.pending.add(this.findKey(job));
+    else if (row.suspicion === Suspicion.suspect) void this.pending.add(this.runAlone(job));
+    else this.waiting.push(job);
   }
 
-  private isolate(job: Job): void {
-    const text = (ms: number): string =>
-      `This event must run alone, since a process that had it has ended, and another durable call has not ended in ${ms} ms: ` +
-      'give a handler that may hang a `timeoutMs`. The event waits.';
-    this.shared.gate.isolate({
-      run: () => this.runAlone(job),
-      putBack: (delayMs) => this.release(job, delayMs),
-      reportWait: (ms) => this.target.report(job, new Error(text(ms))),
-    });
+  /** It calls no handler, and so needs no place. */
+  private async findKey(job: Job): Promise<void> {
+    this.pace.count++;
+    this.end(job, await this.target.attempt(job));
   }
 
   private async runAlone(job: Job): Promise<void> {
-    const { database, faults } = this.shared;
-    const mark = async (): Promise<boolean> => {
-      try {
-        return await database.run((queries) => queries.markAlone({ seq: job.seq, lease: job.lease }));
-      } catch (error) {
-        faults.failed(this, error);
-        return false;
-      }
+    const { database, faults, gate, leases } = this.shared;
+    let hasRun = false;
+    const work = async (): Promise<void> => {
+      // A crash must not take the outcomes of the others with it.
+      await settlesWithin(leases.written(), leases.leaseMs, this.stopping.signal);
+      hasRun = await database.run((queries) => queries.markAlone({ seq: job.seq, lease: job.lease }));
+      if (hasRun) await this.run(job);
     };
-    this.pending.enter();
-    if (!this.isStopped && (await mark())) await this.run(job);
-    else this.release(job, this.isStopped ? 0 : STALE_MS);
-    this.pending.leave();
+    await gate.alone(work, this.stopping.signal).catch((error) => faults.failed(this.claims, error));
+    if (!hasRun) this.release(job, this.isStopped ? 0 : STALE_MS);
   }
 
-  private async run(job: Job, after?: () => void): Promise<void> {
+  /** An ordinary call has passed the gate, and has its turn. */
+  private async run(job: Job, leaveGate?: () => void): Promise<void> {
+    this.pending.enter();
+    this.placed.add(job);
+    this.running++;
+    job.startedAt = performance.now();
     // After a freeze the row may be running elsewhere, and its key may have moved on.
-    if (this.isStopped || performance.now() > job.safeUntil) {
-      this.release(job);
-      return Promise.resolve().then(after);
-    }
-    this.active++;
-    this.pending.enter();
-    job.state = 'running';
-    const outcome = await this.target.attempt(job);
-    const { lingering } = outcome;
-    // A call that was given up on keeps its place, and its key, until it settles.
-    const keepsKey = lingering && job.row.key !== null;
-    if (!keepsKey) this.end(job, outcome);
-    if (!lingering) this.active--;
-    void lingering?.then(() => {
-      if (keepsKey) this.end(job, outcome);
-      this.active--;
-      this.proceed();
-    });
+    const canRun = !this.isStopped && job.startedAt <= job.safeUntil;
+    if (canRun) job.state = 'running';
+    const outcome = await (canRun ? this.target.attempt(job) : Promise.resolve<Outcome>({ status: 'released' }));
+    this.running--;
     this.pace.count++;
+    if (outcome.lingering) void this.linger(job, outcome, outcome.lingering);
+    else this.end(job, outcome);
+    leaveGate?.();
+    if (leaveGate && job.definition.transactional) this.shared.turns.giveBack();
     this.pending.leave();
-    after?.();
+    this.proceed();
   }
 
-  private end(job: Job, { status, error, delayMs }: Outcome): void {
-    if (status === 'released') this.release(job, delayMs);
-    else if (status === 'failed') this.fail(job, error, Suspicion.none);
-    else if (status !== 'committed') this.finish(job, status === 'refused' ? stored(error) : null);
+  /** A call that was given up on keeps its row, and so its key, until it settles or has had one more lease. */
+  private async linger(job: Job, outcome: Outcome, call: Promise<unknown>): Promise<void> {
+    const { leaseMs } = this.shared.leases;
+    const signal = job.isHead ? this.shared.closed : this.stopping.signal;
+    if (!(await settlesWithin(call, leaseMs, signal))) {
+      // Its lease runs out by itself, and by then this process has probably ended.
+      if (signal.aborted && job.isHead) return;
+      const text =
+        `A call of '${job.definition.name}' has not ended ${leaseMs} ms after it was aborted, and is abandoned. ` +
+        'Later calls may run beside it: make the handler heed context.signal.';
+      if (!signal.aborted) this.target.report(job, new Error(text));
+    }
+    this.end(job, outcome);
+    this.proceed();
+  }
+
+  private end(job: Job, { status, error, delayMs, lacks, key = null }: Outcome): void {
+    const { leases } = this.shared;
+    this.placed.delete(job);
+    if (status === 'released') {
+      if (error !== undefined) this.obstacle = { error, since: this.obstacle?.since ?? performance.now() };
+      return this.release(job, delayMs, lacks);
+    }
+    [this.progressAt, this.obstacle] = [performance.now(), undefined];
+    if (status === 'failed') this.fail(job, error, Suspicion.none);
+    else if (status === 'keyed') leases.end({ job, key, after: this.afterUnknownKey });
+    else if (status === 'refused') this.finish(job, stored(error));
+    else if (status !== 'committed') this.finish(job, null, status === 'declined');
     else {
-      this.shared.leases.drop(job);
-      if (job.row.key !== null) this.afterKey();
+      leases.drop(job);
+      if (job.isHead) this.claims.expect(job.startedAt, false);
     }
   }
 
-  private finish(job: Job, dead: string | null): void {
-    this.shared.leases.end({ job, dead, after: job.row.key === null ? this.proceed : this.afterKey });
+  private finish(job: Job, dead: string | null, wasDeclined = false): void {
+    const after = job.isHead ? this.afterKey : job.row.key === null ? this.proceed : this.afterUnknownKey;
+    this.shared.leases.end({ job, dead, wasDeclined, after });
   }
 
   private fail(job: Job, error: unknown, suspicion: Suspicion): void {
     const { maxAttempts, backoffMs } = job.definition;
     const attempts = job.row.attempts + 1;
     if (attempts >= maxAttempts) return this.finish(job, stored(error));
-    const delayMs = Math.min(backoffMs * 4 ** Math.min(attempts - 1, 20), MAX_BACKOFF_MS);
+    const delayMs = backoff({ firstMs: backoffMs, factor: 4, maxMs: MAX_BACKOFF_MS }, attempts - 1);
     const returned = { attempts, suspicion, delayMs, error: stored(error) };
     this.shared.leases.end({ job, returned, after: this.afterRelease });
   }
 
-  private release(job: Job, delayMs = 0): void {
+  private release(job: Job, delayMs = 0, lacks?: string): void {
     const { attempts, suspicion } = job.row;
-    this.shared.leases.end({ job, returned: { attempts, suspicion, delayMs, error: null }, after: this.afterRelease });
+    const returned = { attempts, suspicion, delayMs, error: null, lacks };
+    this.shared.leases.end({ job, returned, after: this.afterRelease });
   }
 }
 

@@ -1,5 +1,5 @@
 import type { Definition } from '../definition.js';
-import type { ClaimedRow, Finished, Interest } from '../stores/contract.js';
+import { type ClaimedRow, type Finished, type Interest, UNKNOWN_KEY } from '../stores/contract.js';
 
 /** A row that this process has claimed. */
 export class Job {
@@ -9,6 +9,7 @@ export class Job {
   /** Whether its row was written while it ran. */
   wasRenewed = false;
   readonly claimedAt = performance.now();
+  startedAt = this.claimedAt;
 
   constructor(
     readonly row: ClaimedRow,
@@ -26,29 +27,37 @@ export class Job {
     return this.row.seq;
   }
 
+  /** Whether later rows of its key wait for it. */
+  get isHead(): boolean {
+    return this.row.key !== null && this.row.key !== UNKNOWN_KEY;
+  }
+
   /** Stops a running call, since the row may be another process's by now. */
   lose(): void {
     if (this.state === 'running') this.controller.abort(new LeaseLostError(this.definition.name));
   }
 
-  finished(error: string | null = null): Finished {
-    const { seq, key, digest } = this.row;
-    const dedupeMs = digest === null ? null : (this.definition.dedupeMs ?? 0);
-    return { seq, lease: this.lease, keyed: key !== null, dedupeMs, error };
+  finished(error: string | null = null, wasDeclined = false): Finished {
+    const { seq, digest, attempts } = this.row;
+    const dedupeMs = digest === null ? null : wasDeclined ? 0 : (this.definition.dedupeMs ?? 0);
+    return { seq, lease: this.lease, keyed: this.isHead, attempts: attempts + 1, dedupeMs, error };
   }
 }
 
 /**
  * How an attempt ended. Any error has been reported.
  *
- * - `handled`: delete the row. `committed`: its own transaction has.
+ * - `handled`: delete the row. `committed`: its own transaction has. `declined`: it is not for this handler.
+ * - `keyed`: its key was unknown, and is `key`.
  * - `failed`: it used an attempt. `refused`: it can never be handled.
- * - `released`: it used no attempt, and is due again after `delayMs`.
+ * - `released`: it used no attempt, and is due again after `delayMs`, for a process that knows the class `lacks`.
  */
 export interface Outcome {
-  readonly status: 'handled' | 'committed' | 'failed' | 'refused' | 'released';
+  readonly status: 'handled' | 'committed' | 'declined' | 'keyed' | 'failed' | 'refused' | 'released';
   readonly error?: unknown;
   readonly delayMs?: number;
+  readonly lacks?: string;
+  readonly key?: string | null;
   /** Resolves when a call that was given up on has settled. */
   readonly lingering?: Promise<unknown>;
 }
@@ -56,7 +65,7 @@ export interface Outcome {
 /** What the worker runs the rows of one queue with. */
 export interface Target extends Interest {
   readonly definition: Definition;
-  /** Never rejects. */
+  /** Never rejects. For a row whose key is unknown, it only finds the key. */
   attempt(job: Job): Promise<Outcome>;
   /** Reports a failure that no attempt has. */
   report(job: Job, error: unknown): void;

@@ -1,17 +1,28 @@
-import { type Faults, pauseAfter, sleep } from '../background.js';
-import type { Database, Finished, Returned } from '../stores/contract.js';
+import { sleep } from '../../async/deadline.js';
+import type { Outages } from '../../async/outages.js';
+import { pauseAfter } from '../background.js';
+import type { Database, Finished, Keyed, Returned } from '../stores/contract.js';
 import type { Job } from './job.js';
 
 const MAX_BATCH = 1000;
+const MAX_UNWRITTEN = 2000;
+/** With payloads of so many characters in hand, nothing more is claimed ahead. */
+const MAX_HELD = 8_000_000;
 
-/** `after` runs once it is written. `dead` is the error of a dead letter, or null for a success. */
-type Ending = { readonly job: Job; readonly after: () => void } & (
-  { readonly dead: string | null } | { readonly returned: Omit<Returned, 'seq' | 'lease'> }
+/**
+ * `after` runs once it is written, with the earliest start among the jobs that have the same function. `dead` is the
+ * error of a dead letter, or null for a success.
+ */
+type Ending = { readonly job: Job; readonly after: (since: number) => void } & (
+  | { readonly dead: string | null; readonly wasDeclined: boolean }
+  | { readonly returned: Omit<Returned, 'seq' | 'lease'> }
+  | { readonly key: string | null }
 );
 
 /** The rows that this process holds: it renews their leases, and writes their endings, many to a statement. */
 export class Leases {
   readonly jobs = new Map<string, Job>();
+  private characters = 0;
   private isPatient = true;
   private readonly endings: Ending[] = [];
   private writing: Promise<void> | undefined;
@@ -20,15 +31,33 @@ export class Leases {
 
   constructor(
     private readonly database: Database<unknown>,
-    private readonly faults: Faults,
+    private readonly faults: Outages,
     readonly leaseMs: number,
   ) {
     const renew = (): void => void (this.renewing ??= this.renew().finally(() => (this.renewing = undefined)));
     this.timer = setInterval(renew, leaseMs / 4);
   }
 
-  get unwritten(): number {
-    return this.endings.length;
+  get isHeavy(): boolean {
+    return this.characters > MAX_HELD;
+  }
+
+  /** Whether claims must wait until the endings are written. */
+  get isBehind(): boolean {
+    return this.endings.length > (this.isHeavy ? 0 : MAX_UNWRITTEN);
+  }
+
+  /** Says whether the job is new. If its lease ran out while this very process had it, the first one goes on. */
+  hold(job: Job): boolean {
+    const earlier = this.jobs.get(job.seq);
+    if (earlier && earlier.state !== 'ending' && earlier.row.payload === job.row.payload) {
+      [earlier.lease, earlier.safeUntil] = [job.lease, job.safeUntil];
+      return false;
+    }
+    if (earlier) this.drop(earlier);
+    this.jobs.set(job.seq, job);
+    this.characters += job.row.payload.length;
+    return true;
   }
 
   end(ending: Ending): void {
@@ -39,7 +68,9 @@ export class Leases {
   }
 
   drop(job: Job): void {
-    if (this.jobs.get(job.seq) === job) this.jobs.delete(job.seq);
+    if (this.jobs.get(job.seq) !== job) return;
+    this.jobs.delete(job.seq);
+    this.characters -= job.row.payload.length;
   }
 
   async written(): Promise<void> {
@@ -70,8 +101,12 @@ export class Leases {
         }
       }
       this.endings.splice(0, batch.length);
-      for (const { job } of batch) this.drop(job);
-      for (const after of new Set(batch.map((ending) => ending.after))) after();
+      const afters = new Map<Ending['after'], number>();
+      for (const { job, after } of batch) {
+        this.drop(job);
+        afters.set(after, Math.min(afters.get(after) ?? Infinity, job.startedAt));
+      }
+      for (const [after, since] of afters) after(since);
     }
     this.writing = undefined;
   }
@@ -79,13 +114,16 @@ export class Leases {
   private async writeBatch(batch: readonly Ending[]): Promise<void> {
     const finished: Finished[] = [];
     const returned: Returned[] = [];
+    const keyed: Keyed[] = [];
     for (const ending of batch) {
       const { job } = ending;
-      if ('dead' in ending) finished.push(job.finished(ending.dead));
+      if ('dead' in ending) finished.push(job.finished(ending.dead, ending.wasDeclined));
+      else if ('key' in ending) keyed.push({ seq: job.seq, lease: job.lease, key: ending.key });
       else returned.push({ seq: job.seq, lease: job.lease, ...ending.returned });
     }
     if (finished.length) await this.database.run((queries) => queries.finish(finished));
     if (returned.length) await this.database.run((queries) => queries.putBack(returned));
+    if (keyed.length) await this.database.run((queries) => queries.setKeys(keyed));
   }
 
   private async renew(): Promise<void> {

@@ -1,10 +1,12 @@
 import { watchSubscriptions } from '../../internal/scopes.js';
+import { textOf } from '../../internal/values.js';
 import { detached } from '../background.js';
 import type { Definition } from '../definition.js';
 import type { Handler, Registry } from '../handlers/registry.js';
-import { StartUp } from '../handlers/start-up.js';
+import { surveyQueues } from '../handlers/presence.js';
+import { Stalls } from '../handlers/stalls.js';
 import { Upkeep } from '../handlers/upkeep.js';
-import type { Database, Interest } from '../stores/contract.js';
+import type { Database, Interest, Queries } from '../stores/contract.js';
 import type { Surroundings } from '../targets/common.js';
 import { handlerTarget } from '../targets/handler.js';
 import { laterTarget } from '../targets/later.js';
@@ -18,7 +20,7 @@ export function checkHandlers(registry: Registry): void {
 
 /** Follows the bus's durable handlers as they come and go, has them recorded, and gives them to the worker. */
 export class Supervisor {
-  private readonly startUp: StartUp;
+  private readonly stalls: Stalls;
   private readonly upkeep: Upkeep;
   private readonly later: Target;
   private readonly targets = new WeakMap<Handler, Target>();
@@ -33,11 +35,17 @@ export class Supervisor {
     private readonly database: Database<unknown>,
     private readonly registry: Registry,
     private readonly worker: Worker | undefined,
-    onError: (error: unknown) => void,
+    private readonly leaseMs: number,
+    report: (error: unknown, handler: string) => void,
   ) {
     this.later = laterTarget(around);
-    this.upkeep = new Upkeep(database, registry, around.faults, !!worker, () => this.assign());
-    this.startUp = new StartUp(registry, (error) => (onError(error), this.assign()));
+    this.stalls = new Stalls(database, registry, worker, leaseMs, report);
+    this.upkeep = new Upkeep(database, registry, this.stalls, around.faults, {
+      leaseMs,
+      consume: !!worker,
+      interests: () => this.interests,
+      onChange: () => this.assign(),
+    });
     this.unwatch = watchSubscriptions(around.bus, () => {
       if (!this.isStale) void Promise.resolve().then(() => this.refresh());
       this.isStale = true;
@@ -58,7 +66,7 @@ export class Supervisor {
       });
     }
     this.hasStarted = true;
-    this.upkeep.schedule(this.upkeep.unrecorded.length ? 0 : undefined);
+    this.upkeep.schedule();
     // A turn later, so that the caller has the outbox before a handler asks for it.
     setImmediate(() => this.assign());
   }
@@ -66,12 +74,23 @@ export class Supervisor {
   /** The rows that this process could handle. */
   get interests(): Interest[] {
     const targets = [this.later, ...this.registry.usable.map((handler) => this.targetOf(handler))];
-    return targets.map(({ queue, types }) => ({ queue, types }));
+    return targets.map(({ queue, types, classes }) => ({ queue, types, classes }));
   }
 
   /** Whether the database knows every handler of this process. */
   get isRecorded(): boolean {
-    return !this.upkeep.unrecorded.length;
+    return !this.registry.unsaved.size;
+  }
+
+  /** What is wrong just now, as far as this process knows without asking the database. */
+  problems(): string[] {
+    const stalls = [...this.stalls.current.values()].map(({ text }) => text);
+    return [...new Set([...this.around.faults.current.map(textOf), ...stalls])];
+  }
+
+  /** Which of these queues a live process has, and which are stalled. */
+  survey(queries: Queries, queues: readonly string[]): ReturnType<typeof surveyQueues> {
+    return surveyQueues(queries, queues, this.leaseMs, this.upkeep.presence);
   }
 
   /** Takes in what has subscribed or ended on the bus. */
@@ -80,12 +99,12 @@ export class Supervisor {
     this.isStale = false;
     if (!this.registry.readBus() || !this.hasStarted) return;
     this.assign();
-    if (this.upkeep.unrecorded.length) this.upkeep.schedule(0);
+    this.upkeep.schedule(0);
   }
 
   /** A handler runs once the database has told which queue is its own. */
   assign(): void {
-    if (!this.hasStarted || !this.worker || !detached(() => this.startUp.isOver())) return;
+    if (!this.hasStarted || !this.worker) return;
     const recorded = this.registry.usable.filter(({ recordedAs }) => recordedAs !== undefined);
     detached(() => this.worker?.setTargets([this.later, ...recorded.map((handler) => this.targetOf(handler))]));
     this.worker.pollWithin(0);
@@ -99,16 +118,9 @@ export class Supervisor {
     if (problem) throw problem;
   }
 
-  /** Starts the work without waiting for more handlers. */
-  hurry(): void {
-    this.startUp.end();
-    this.assign();
-  }
-
   /** Claims no more rows, and waits for the calls that are running. */
   async stop(): Promise<void> {
     this.isStopping = true;
-    this.startUp.end();
     await this.worker?.stop();
   }
 

@@ -1,10 +1,14 @@
+import { setMaxListeners } from 'node:events';
 import { InFlight } from '../../async/in-flight.js';
-import { detached, type Faults } from '../background.js';
-import type { Database } from '../stores/contract.js';
-import { Consumer, type Shared } from './consumer.js';
-import { Gate } from './gate.js';
+import type { Outages } from '../../async/outages.js';
+import { SuspectGate } from '../../async/suspect-gate.js';
+import { detached } from '../background.js';
+import type { Database, Overdue } from '../stores/contract.js';
+import { Consumer } from './consumer.js';
 import type { Target } from './job.js';
 import { Leases } from './leases.js';
+import type { Shared } from './shared.js';
+import { Turns } from './turns.js';
 
 export interface WorkerOptions {
   readonly pollMs: number;
@@ -16,6 +20,7 @@ export interface WorkerOptions {
 export class Worker {
   private readonly consumers = new Map<Target, Consumer>();
   private readonly stopping = new InFlight();
+  private readonly closing = new AbortController();
   private readonly shared: Shared;
   private readonly sweeper: NodeJS.Timeout;
   private timer: NodeJS.Timeout | undefined;
@@ -25,13 +30,14 @@ export class Worker {
 
   constructor(
     private readonly database: Database<unknown>,
-    private readonly faults: Faults,
+    private readonly faults: Outages,
     private readonly options: WorkerOptions,
   ) {
     const { leaseMs, canWork, pollMs } = options;
     const leases = new Leases(database, faults, leaseMs);
-    const gate = new Gate(database.transactionLimit, leaseMs, () => leases.written());
-    this.shared = { database, faults, leases, gate, canWork, pollWithin: (ms) => this.pollWithin(ms) };
+    const [gate, turns, closed] = [new SuspectGate(leaseMs), new Turns(database.transactionLimit), this.closing.signal];
+    setMaxListeners(0, closed);
+    this.shared = { database, faults, leases, gate, turns, closed, canWork, pollWithin: (ms) => this.pollWithin(ms) };
     this.sweeper = setInterval(() => this.consumers.forEach((consumer) => consumer.releaseStale()), 500);
     this.pollWithin(pollMs);
   }
@@ -54,6 +60,14 @@ export class Worker {
     for (const [target, consumer] of this.consumers) if (target.queue === queue) detached(() => consumer.wake());
   }
 
+  /** Why a queue makes no progress here, if so. `overdue` is its row that has been due for longer than a lease. */
+  async whyStalled(queue: string, overdue: Overdue | undefined): Promise<string | undefined> {
+    const consumer = [...this.consumers.values()].find(({ target }) => target.queue === queue);
+    // One of a class that it lacks is another replica's to take.
+    const isOurs = !!overdue && (overdue.type === null || (consumer?.target.types?.includes(overdue.type) ?? true));
+    return consumer?.whyStalled(isOurs);
+  }
+
   pollWithin(ms: number): void {
     const at = performance.now() + ms;
     if (this.isStopped || at >= this.pollAt) return;
@@ -68,7 +82,6 @@ export class Worker {
     clearTimeout(this.timer);
     clearInterval(this.sweeper);
     for (const target of this.consumers.keys()) this.remove(target);
-    this.shared.gate.dismiss();
     await Promise.all([this.polling, this.stopping.idle()]);
   }
 
@@ -81,6 +94,7 @@ export class Worker {
   async close(): Promise<void> {
     // One that heeds its signal settles in this turn of the event loop.
     await new Promise((resolve) => setImmediate(resolve));
+    this.closing.abort();
     await this.shared.leases.close();
   }
 
@@ -88,12 +102,12 @@ export class Worker {
     const consumer = this.consumers.get(target)!;
     this.consumers.delete(target);
     consumer.stop();
-    void this.stopping.add(consumer.pending.idle().then(() => this.faults.cleared(consumer)));
+    void this.stopping.add(consumer.pending.idle());
   }
 
   private async poll(): Promise<void> {
     const consumers = [...this.consumers.values()];
-    const interests = consumers.map(({ target: { queue, types } }) => ({ queue, types }));
+    const interests = consumers.map(({ target: { queue, types, classes } }) => ({ queue, types, classes }));
     let next = this.options.pollMs;
     this.pollAt = Infinity;
     try {

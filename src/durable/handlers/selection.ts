@@ -1,0 +1,20 @@
+// A handler's filter and key. They run at the sender if that has the handler, and else at the worker.
+import { show } from '../../internal/checks.js';
+import { isThenable } from '../../internal/values.js';
+import type { Definition } from '../definition.js';
+import { indexable } from '../stores/text.js';
+
+export function passes({ filter, name }: Definition, event: object): boolean {
+  const verdict: unknown = !filter || filter(event);
+  if (!isThenable(verdict)) return !!verdict;
+  // The TypeError is its one failure.
+  verdict.then(undefined, () => {});
+  throw new TypeError(`The filter of '${name}' returned a promise: it must decide at once.`);
+}
+
+export function keyOf({ key, name }: Definition, event: object): string | null {
+  if (!key) return null;
+  const value: unknown = key(event);
+  if (typeof value === 'string' || (typeof value === 'number' && !Number.isNaN(value))) return indexable(String(value));
+  throw new TypeError(`The key of '${name}' is ${show(value)}: return a string or a number.`);
+}
