@@ -20,7 +20,7 @@ import { suspend } from './features/suspend.js';
 import { ask, enqueue, fanOut, publish, requestSync } from './features/verbs.js';
 import { waitFor } from './features/wait-for.js';
 import { whileSubscribed } from './features/while-subscribed.js';
-import { type Accepted, checkClass, checkFunction, checkHandler, checkMessage } from './messages/check-messages.js';
+import { type Accepted, checkClass, checkFunction, checkHandler, checkType, prototypeOfMessage } from './messages/check-messages.js';
 import * as rules from './messages/check-options.js';
 import { channel, checkOptions, flag, signal } from './messages/check-options.js';
 import type { DeliverMiddleware, Send, Verb } from './messages/context.js';
@@ -36,7 +36,7 @@ import {
   type SubscribeOptions,
 } from './messages/handler-options.js';
 import type { Channel, Command, EventMessage, MessageClass, Survey } from './messages/kinds.js';
-import type { Kind } from './messages/message-type.js';
+import { type Kind, typeFor } from './messages/message-type.js';
 import type {
   AwaitOptions,
   BusOptions,
@@ -102,12 +102,13 @@ export class EventAggregator {
 
   /** Calls every subscriber of the event before it returns. Their failures are reported as `HandlerFailed`. */
   publish(event: EventMessage, options?: PublishOptions): void {
-    const scope = checked(this, 'publish()', event, 'event', options, rules.PUBLISH);
-    if (scope.settings.wrapsSends || options?.retain || options?.required)
-      return publish(senderOf(scope), event, options);
+    const scope = scopeOf(this, 'publish()');
+    if (options !== undefined) checkOptions('publish()', options, rules.PUBLISH);
+    const route = routeOf(scope, prototypeOfMessage(event), options?.channel, options?.broadcast);
+    checkType('publish()', event, route.type, 'event');
+    if (scope.settings.wrapsSends || options?.retain || options?.required) return publish(senderOf(scope), event, options);
     checkSend(scope, event, running.call);
-    const delivery = new Delivery(scope, 'publish', event, running.call, envelopeOf(options));
-    deliverNow(delivery, delivery.route());
+    deliverNow(new Delivery(scope, 'publish', event, running.call, envelopeOf(options)), route);
   }
 
   /** Awaits the event's subscribers, one at a time. It runs them all, then rejects with a `PublishError` if any failed. */
@@ -317,7 +318,7 @@ function checked(
   known: rules.Rules,
 ): Scope {
   const scope = scopeOf(bus, caller);
-  checkMessage(caller, message, kind);
+  checkType(caller, message, typeFor(prototypeOfMessage(message)), kind);
   if (options !== undefined) checkOptions(caller, options, known);
   return scope;
 }

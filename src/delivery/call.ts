@@ -1,4 +1,4 @@
-// The records of the core: a send, one handler's turn at it, and what that handler is told.
+// The records of the core: a send, and one handler's turn at it. Their size is most of what a publish costs.
 import type { MessageContext, Verb } from '../messages/context.js';
 import type { Envelope } from '../messages/envelope.js';
 import type { Channel } from '../messages/kinds.js';
@@ -19,6 +19,8 @@ export class Delivery {
   /** Whether a handler ran, and whether one was at least offered the message. Subscribers of `Object` set neither. */
   ran = false;
   heard = false;
+  /** Takes the outcome of each call. Without one, a failure is reported. */
+  sink: Sink | undefined = undefined;
 
   constructor(
     readonly scope: Scope,
@@ -28,6 +30,11 @@ export class Delivery {
     public parent: Call | undefined,
     readonly envelope: Envelope,
   ) {}
+
+  /** A call that is put off has a delivery of its own, which stands for this one. */
+  get original(): Delivery {
+    return this;
+  }
 
   route(): Route {
     return routeOf(this.scope, prototypeOf(this.message), this.envelope.channel, this.envelope.broadcast);
@@ -52,25 +59,68 @@ export interface Sink {
   proceed?(): void;
 }
 
-/** One handler's turn at one message. An option that needs more of a call keeps that in a `WeakMap` of its own. */
-export class Call {
-  /** The call of the handler that sent the message. */
-  parent: Call | undefined;
-  /** Of the current attempt. */
-  context: Context;
-  /** Whether the handler was passed over, as by its filter. */
-  declined = false;
-  ended = false;
-  /** Made only for a call that outlasts its turn, or that something watches. */
-  tracker: Tracker | undefined = undefined;
+/** For the context of a later attempt, the call that it belongs to. */
+const attempts = new WeakMap<MessageContext, Call>();
 
-  constructor(
-    readonly delivery: Delivery,
-    readonly entry: Entry,
-    readonly sink: Sink,
-  ) {
-    this.parent = delivery.parent;
-    this.context = new Context(this, delivery.envelope.origin?.attempt);
+export function callOf(context: MessageContext): Call {
+  return attempts.get(context) ?? (context as Call);
+}
+
+/**
+ * One handler's turn at one message. It is the handler's context too, so only what that shows is an own property. An
+ * option that needs more of a call keeps that in a `WeakMap` of its own.
+ */
+export class Call implements MessageContext {
+  readonly id: string | undefined;
+  readonly channel: Channel | undefined;
+  readonly metadata: MessageContext['metadata'];
+  declare readonly source?: string;
+  declare readonly service?: string;
+  declare readonly attempt?: number;
+  readonly #delivery: Delivery;
+  readonly #entry: Entry;
+  #ended = false;
+  #tracker: Tracker | undefined;
+
+  constructor(delivery: Delivery, entry: Entry) {
+    const { id, channel, metadata, origin } = delivery.envelope;
+    this.#delivery = delivery;
+    this.#entry = entry;
+    this.id = id;
+    this.channel = channel;
+    this.metadata = metadata;
+    if (origin !== undefined) Object.assign(this, origin);
+  }
+
+  get signal(): AbortSignal {
+    return controllerOf(this, callOf(this)).signal;
+  }
+
+  get stopPropagation(): () => void {
+    const { original } = this.#delivery;
+    return () => void (original.stopped = true);
+  }
+
+  get delivery(): Delivery {
+    return this.#delivery;
+  }
+
+  get entry(): Entry {
+    return this.#entry;
+  }
+
+  get ended(): boolean {
+    return this.#ended;
+  }
+
+  /** Only a call that outlasts its turn, or that an option or middleware acts on, has one. */
+  get tracker(): Tracker | undefined {
+    return this.#tracker;
+  }
+
+  /** Of the current attempt. */
+  get context(): MessageContext {
+    return this.#tracker?.context ?? this;
   }
 
   /** The sender's scope, or in a broadcast the handler's, if that is below it. */
@@ -87,12 +137,36 @@ export class Call {
     return this.entry.name;
   }
 
+  get waiter(): Waiter | undefined {
+    return this.delivery.sink?.waiter;
+  }
+
   get aborted(): { reason: unknown } | undefined {
-    return this.tracker?.aborted;
+    return this.#tracker?.aborted;
+  }
+
+  get declined(): boolean {
+    return this.#tracker?.declined === true;
+  }
+
+  /** Notes that the handler is passed over, as by its filter. */
+  decline(): void {
+    this.track().declined = true;
+  }
+
+  end(): void {
+    this.#ended = true;
   }
 
   track(): Tracker {
-    return (this.tracker ??= new Tracker(this));
+    return (this.#tracker ??= new Tracker(this));
+  }
+
+  /** Gives the handler a new context from now on, with a signal of its own. */
+  renewContext(attempt: number | undefined): MessageContext {
+    const context = Object.assign(new Call(this.delivery, this.entry), attempt && { attempt });
+    attempts.set(context, this);
+    return (this.track().context = context);
   }
 
   onAbort(hook: Hook): void {
@@ -113,7 +187,7 @@ export class Call {
 
   /** A call that is on the stack is the one that disposes its owner, or led to that. */
   ownerDisposed(): void {
-    for (let { call } = running; call; call = call.parent) if (call === this) return;
+    for (let { call } = running; call; call = call.delivery.parent) if (call === this) return;
     this.abort(abortError(`The owner of ${this.name} was disposed.`));
   }
 
@@ -127,9 +201,10 @@ export class Call {
 /** Follows a call to its end, for `drain`, `inspect`, `dispose` and whoever else wants to know. */
 export class Tracker implements Work {
   since: number | undefined = undefined;
-  older: Work | undefined = undefined;
-  newer: Work | undefined = undefined;
+  link: Work['link'] = undefined;
   waiting = false;
+  declined = false;
+  context: MessageContext | undefined = undefined;
   aborted: { reason: unknown } | undefined = undefined;
   abortHooks: Hook[] | undefined = undefined;
   endHooks: Hook[] | undefined = undefined;
@@ -137,40 +212,6 @@ export class Tracker implements Work {
   loop: Error | undefined = undefined;
 
   constructor(readonly task: Call) {}
-}
-
-export class Context implements MessageContext {
-  readonly id: string | undefined;
-  readonly channel: Channel | undefined;
-  readonly metadata: MessageContext['metadata'];
-  declare readonly source?: string;
-  declare readonly service?: string;
-  declare readonly attempt?: number;
-  readonly #call: Call;
-
-  constructor(call: Call, attempt: number | undefined) {
-    const { id, channel, metadata, origin } = call.delivery.envelope;
-    this.id = id;
-    this.channel = channel;
-    this.metadata = metadata;
-    this.#call = call;
-    if (origin?.source !== undefined) this.source = origin.source;
-    if (origin?.service !== undefined) this.service = origin.service;
-    if (attempt !== undefined) this.attempt = attempt;
-  }
-
-  static callOf(context: MessageContext): Call {
-    return (context as Context).#call;
-  }
-
-  get signal(): AbortSignal {
-    return controllerOf(this, this.#call).signal;
-  }
-
-  get stopPropagation(): () => void {
-    const { delivery } = this.#call;
-    return () => void (delivery.stopped = true);
-  }
 }
 
 /** The handler that is on the stack. All buses share it, so a loop through two of them is found too. */

@@ -11,14 +11,14 @@ export function checkSend(scope: Scope, message: object, parent: Call | undefine
   if (parent === undefined) return;
   let outermost = parent;
   let depth = 1;
-  for (; outermost.parent !== undefined; outermost = outermost.parent) depth++;
+  for (; outermost.delivery.parent !== undefined; outermost = outermost.delivery.parent) depth++;
   if (outermost.tracker?.loop) throw outermost.tracker.loop;
   if (depth >= scope.settings.maxDepth) throw loopError(outermost, parent, message, scope.settings.maxDepth);
 }
 
 function loopError(outermost: Call, parent: Call, message: object, maxDepth: number): Error {
   const path = [classNameOf(message)];
-  for (let call: Call | undefined = parent; call && path.length < 24; call = call.parent) {
+  for (let call: Call | undefined = parent; call && path.length < 24; call = call.delivery.parent) {
     path.unshift(classNameOf(call.message), call.name);
     if (path[0] === path.at(-1)) break;
   }

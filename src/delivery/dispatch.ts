@@ -5,18 +5,11 @@ import { HandlerFailed, Undelivered } from '../messages/notices.js';
 import type { Scope } from '../scopes/scope.js';
 import { beginWork, finishWork } from '../scopes/work.js';
 import type { Subscriber } from '../subscriptions/entry.js';
-import { findOwner } from '../subscriptions/owners.js';
 import type { Route } from '../subscriptions/route.js';
+import { LinkedList } from '../util/linked-list.js';
 import { classNameOf, isThenable } from '../util/values.js';
-import { Call, Delivery, running, type Sink, type Step } from './call.js';
+import { Call, Delivery, running, type Step } from './call.js';
 import { warnOfNamesake } from './namesakes.js';
-
-/** The sink of a sender that does not wait. */
-export const UNAWAITED: Sink = {
-  settle(call, failed, error) {
-    if (failed) reportFailure(call, error);
-  },
-};
 
 /** The publish loop: calls every handler before it returns. */
 export function deliverNow(delivery: Delivery, route: Route): void {
@@ -25,7 +18,7 @@ export function deliverNow(delivery: Delivery, route: Route): void {
   for (let at = 0; at < entries.length && !delivery.stopped; at++) {
     if (at === route.ordinary && delivery.ran) break;
     const entry = entries[at];
-    if (!entry.ended) startCall(new Call(delivery, entry, UNAWAITED), entry.strong ?? owned?.[at]);
+    if (!entry.ended) startCall(new Call(delivery, entry), entry.strong ?? owned?.[at]);
   }
   if (!delivery.ran) reportUnheard(delivery, route);
 }
@@ -51,8 +44,9 @@ export function startCall(call: Call, subscriber: Subscriber | undefined, step?:
     delivery.heard = true;
     delivery.ran ||= !call.declined;
   }
-  if (promise) awaitCall(call, promise, (subscriber ?? entry.strong)?.owner);
-  else settle(call, failed, result);
+  if (promise) awaitCall(call, promise, (subscriber ?? entry.strong)?.identity);
+  else if (failed || call.tracker !== undefined || delivery.sink !== undefined) settle(call, failed, result);
+  else call.end();
 }
 
 /** The owner has been collected, or is of a listed class that is not built yet. */
@@ -63,17 +57,16 @@ function withoutSubscriber(call: Call): unknown {
   listing?.build();
   const { strong } = entry;
   if (strong) return (strong.step as Step)(call, strong);
-  call.declined = true;
+  call.decline();
 }
 
-function awaitCall(call: Call, promise: Promise<unknown>, object: object | undefined): void {
-  const owner = object && findOwner(object);
-  const calls = owner && (owner.running ??= new Set()).add(call);
+function awaitCall(call: Call, promise: Promise<unknown>, owner: Subscriber['identity']): void {
+  const link = owner && (owner.running ??= new LinkedList()).add(call);
   const resume = (failed: boolean, value: unknown): void => {
-    calls?.delete(call);
+    if (link) owner.running!.remove(link);
     settle(call, failed, value);
     // Before this call stops counting, so that `drain` sees no gap between one handler and the next.
-    call.sink.proceed?.();
+    call.delivery.sink?.proceed?.();
     finishWork(call.track());
   };
   beginWork(call.track());
@@ -85,14 +78,15 @@ function awaitCall(call: Call, promise: Promise<unknown>, object: object | undef
 
 function settle(call: Call, failed: boolean, value: unknown): void {
   const { tracker } = call;
-  call.ended = true;
-  if (tracker === undefined && !failed) return call.sink.settle(call, false, value);
+  const { sink } = call.delivery;
+  call.end();
   // A loop is the failure of its outermost handler. If that failed in its own way too, a sink takes only one.
   if (tracker?.loop && failed && value !== tracker.loop) reportFailure(call, tracker.loop);
   else if (tracker?.loop) [failed, value] = [true, tracker.loop];
   if (failed && !call.gaveUp(value))
     for (const watcher of call.scope.settings.failureWatchers) watcher(call.context, value);
-  call.sink.settle(call, failed, value);
+  if (sink) sink.settle(call, failed, value);
+  else if (failed) reportFailure(call, value);
   if (!tracker) return;
   tracker.endHooks?.forEach((hook) => hook(call, failed, value));
   tracker.endHooks = tracker.abortHooks = undefined;
@@ -108,7 +102,7 @@ export function notify(scope: Scope, notice: Notice, parent?: Call): boolean {
 
 /** Whether this is the error of a loop, which its outermost handler reports for all the others. */
 export function isLoopOf(call: Call | undefined, error: unknown): boolean {
-  while (call?.parent) call = call.parent;
+  while (call?.delivery.parent) call = call.delivery.parent;
   return !!error && call?.tracker?.loop === error;
 }
 
@@ -122,7 +116,7 @@ export function report(scope: Scope, failure: HandlerFailed, parent?: Call): voi
 
 export function reportFailure(call: Call, error: unknown): void {
   if (!call.gaveUp(error))
-    report(call.scope, new HandlerFailed(call.message, call.name, error, call.context), call.parent);
+    report(call.scope, new HandlerFailed(call.message, call.name, error, call.context), call.delivery.parent);
 }
 
 function logFailure({ message, handler, error }: HandlerFailed): void {

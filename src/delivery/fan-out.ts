@@ -25,6 +25,7 @@ export class FanOut implements Sink {
     readonly waiter: Waiter | undefined,
     private readonly onFinish?: () => void,
   ) {
+    delivery.sink = this;
     this.route = delivery.route();
     this.replies = delivery.verb === 'collect' ? new Map() : undefined;
     if (waiter) waiter.sender = this;
@@ -38,7 +39,7 @@ export class FanOut implements Sink {
       if (delivery.ran && this.next === route.ordinary) break;
       const entry = route.entries[this.next++];
       if (!entry.ended) {
-        const call = new Call(delivery, entry, this);
+        const call = new Call(delivery, entry);
         this.calls.push(call);
         this.active++;
         startCall(call, entry.read());

@@ -32,9 +32,10 @@ export class Request implements Sink {
   /** Throws if nobody can answer. */
   start(delivery: Delivery): void {
     const { entries } = delivery.route();
+    delivery.sink = this;
     for (let at = 0; !this.started; at++) {
       if (at === entries.length) throw noHandler(delivery);
-      const call = (this.call = new Call(delivery, entries[at], this));
+      const call = (this.call = new Call(delivery, entries[at]));
       startCall(call, call.entry.read());
       // It declines if its owner was collected, or it is a listed class whose constructor sent this.
       this.started = !call.declined || !call.ended;
@@ -62,7 +63,7 @@ export class Request implements Sink {
     } else if (!waiter) {
       this.outcome = { failed, value };
     } else if (failed) {
-      waiter.reject(value, isLoopOf(call.parent, value));
+      waiter.reject(value, isLoopOf(call.delivery.parent, value));
     } else {
       waiter.resolve(value);
     }

@@ -1,7 +1,6 @@
 // The signals of handlers' contexts and of buses. Each aborts when its scope ends, even after its call has.
 import { endHooksOf, type Part, type Scope } from '../scopes/scope.js';
 import type { Entry } from '../subscriptions/entry.js';
-import { findOwner } from '../subscriptions/owners.js';
 import { ensure } from '../util/values.js';
 import { WeakList } from '../util/weak-list.js';
 
@@ -43,10 +42,9 @@ export function controllerOf(context: object, call: Abortable): AbortController 
   return ensure(byContext, context, () => {
     const { entry } = call;
     const controller = new AbortController();
-    const owner = entry.weak?.deref()?.owner;
     call.onAbort(() => controller.abort(call.aborted!.reason));
     // A listener may close over a weakly held owner, so then it is that owner which holds the signal.
-    const holder = (owner && findOwner(owner)) ?? entry.registry;
+    const holder = entry.weak?.deref()?.identity ?? entry.registry;
     const byName = ensure(held, holder, () => new Map());
     holdWhileHeard(abortWithScope(entry.registry as Scope, controller), byName, entry.name);
     return controller;

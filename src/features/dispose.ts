@@ -24,10 +24,10 @@ export function dispose(scope: Scope, state: 'closed' | 'disposed'): void {
   // What an ancestor's suspension holds stays there.
   const held = heldIn(scope).filter((each) => isFree(each) && unhold(each));
 
-  const waiting = work.flatMap(({ task, waiting }) => (waiting && !task.sink.waiter ? (task as Call) : []));
+  const waiting = work.flatMap(({ task, waiting }) => (waiting && !task.waiter ? (task as Call) : []));
   reportLost(
     new Set([
-      ...waiting.map(({ delivery }) => delivery),
+      ...waiting.map(({ delivery }) => delivery.original),
       ...queuesOf(scope).flatMap((queue) => queue.close()),
       ...held.map(({ delivery }) => delivery),
     ]),
@@ -37,7 +37,7 @@ export function dispose(scope: Scope, state: 'closed' | 'disposed'): void {
   const because = (): BusDisposedError => (reason ??= new BusDisposedError('The bus was disposed during this call.'));
   for (const each of work) {
     const { task } = each;
-    const { waiter } = task.sink;
+    const { waiter } = task;
     waiter?.abort(because());
     if (task instanceof Call) {
       // A handler of a bus that lives on has lost its work, and no sender is told.

@@ -1,5 +1,5 @@
 import { Call, Delivery, running } from '../delivery/call.js';
-import { report, startCall, UNAWAITED } from '../delivery/dispatch.js';
+import { report, startCall } from '../delivery/dispatch.js';
 import { Envelope, ORIGIN, type Origin } from '../messages/envelope.js';
 import { QueueFullError } from '../messages/errors.js';
 import { ANY_CHANNEL, type Channel } from '../messages/kinds.js';
@@ -135,7 +135,7 @@ export function prepareReplay(scope: Scope, entries: readonly Entry[]): () => vo
       const delivery = new Delivery(scope, retained.verb, retained.message, running.call, new Envelope(retained));
       replays.add(delivery);
       for (const entry of targets.get(retained)!.sort(byOrder)) {
-        if (!entry.ended && !delivery.stopped) startCall(new Call(delivery, entry, UNAWAITED), entry.read());
+        if (!entry.ended && !delivery.stopped) startCall(new Call(delivery, entry), entry.read());
       }
     }
     for (const entry of entries) backlogs.delete(entry);

@@ -60,7 +60,7 @@ export class Sending {
 
   /** Counts it as pending, and gives what ends that. */
   pend(waiter?: Waiter): () => void {
-    const work = { task: { scope: this.scope, message: this.message, sink: { waiter }, name: MIDDLEWARE } };
+    const work = { task: { scope: this.scope, message: this.message, waiter, name: MIDDLEWARE } };
     beginWork(work);
     return () => finishWork(work);
   }

@@ -42,7 +42,7 @@ export class Attacher {
   attach(entry: Entry, { target, options }: Declaration, strong: boolean | undefined): void {
     if (options !== this.options) this.step = stepFor((this.options = options), (this.entries = []));
     this.entries.push(entry);
-    const subscriber = new Subscriber(entry, this.object, target, options, this.step);
+    const subscriber = new Subscriber(entry, this.object, target, options, this.step, this.owner);
     this.owner?.add(subscriber);
     entry.hold(subscriber, !!this.owner && !strong);
     if (!entry.weak) return;

@@ -13,6 +13,7 @@ import type { AwaitOptions, SendOptions } from '../messages/options.js';
 import { plainStep } from '../options/index.js';
 import type { Scope } from '../scopes/scope.js';
 import { type Entry, Subscriber } from '../subscriptions/entry.js';
+import { findOwner } from '../subscriptions/owners.js';
 import { entryOf, type HandlerRef } from './handlers.js';
 import { isClosing } from './scopes.js';
 
@@ -56,14 +57,15 @@ function callOne(
   inner: Inner,
 ): Promise<unknown> {
   const waiter = new Waiter();
-  const call = new Call(new Delivery(sender, 'publishAsync', message, undefined, new Envelope(options)), entry, {
+  const call = new Call(new Delivery(sender, 'publishAsync', message, undefined, new Envelope(options)), entry);
+  call.delivery.sink = {
     waiter,
     settle(_, failed, value) {
       if (waiter.done) return void (failed && reportFailure(call, value));
       if (failed) waiter.reject(value);
       else waiter.resolve(value);
     },
-  });
+  };
   const wrapped: Handler = (_, context) =>
     inner(() => invoke({ name: entry.name, delivery: call.delivery, context: context! }, method), context!);
   waiter.sender = call;
@@ -73,6 +75,6 @@ function callOne(
   signal?.addEventListener('abort', abort);
   waiter.onDone(() => signal?.removeEventListener('abort', abort));
   if (signal?.aborted) abort();
-  else startCall(call, new Subscriber(entry, method.owner, wrapped, {}, plainStep));
+  else startCall(call, new Subscriber(entry, method.owner, wrapped, {}, plainStep, method.owner && findOwner(method.owner)));
   return waiter.promise;
 }

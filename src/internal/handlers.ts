@@ -1,7 +1,7 @@
 // Subscriptions that an entry point makes or stands in for, and finds again by their tags.
 import { PRIVATE } from '../decorators/declaration.js';
 import { decorator } from '../decorators/decorators.js';
-import { type Call, Context } from '../delivery/call.js';
+import { type Call, callOf } from '../delivery/call.js';
 import type { EventAggregator } from '../event-aggregator.js';
 import { inspect, shownEntries } from '../features/inspect.js';
 import type { MessageContext } from '../messages/context.js';
@@ -67,7 +67,7 @@ export function entryOf(handler: HandlerRef): Entry {
 
 /** The subscription whose call has this context. */
 export function subscriptionOf(context: MessageContext): HandlerRef {
-  return refOf(Context.callOf(context).entry);
+  return refOf(callOf(context).entry);
 }
 
 /** The subscriptions that `inspect()` gives, each with its ref. */

@@ -1,5 +1,5 @@
 // What middleware of this package knows of a send, beyond what that of users does.
-import { Call, Context } from '../delivery/call.js';
+import { Call, callOf as callFor } from '../delivery/call.js';
 import { FanOut } from '../delivery/fan-out.js';
 import type { EventAggregator, Middleware } from '../event-aggregator.js';
 import { use } from '../features/middleware.js';
@@ -12,6 +12,9 @@ import type { Subscription } from '../messages/results.js';
 import { workOf } from '../scopes/work.js';
 import { scopeOf } from './scopes.js';
 
+/** Stands for a handler's call: it is the same object for all of its attempts. */
+export const callOf: (context: MessageContext) => object = callFor;
+
 /** Adds middleware outside or inside all of the users', that of the scopes below included. */
 export function useAt(bus: EventAggregator, place: 'outermost' | 'innermost', middleware: Middleware): Subscription {
   scopeOf(bus).assertOpen('call use()');
@@ -20,17 +23,12 @@ export function useAt(bus: EventAggregator, place: 'outermost' | 'innermost', mi
 
 /** What send middleware got for the send that this context belongs to. */
 export function sendOf(context: MessageContext): object | undefined {
-  return Context.callOf(context).delivery.envelope.subject;
+  return callFor(context).delivery.envelope.subject;
 }
 
 /** Stands for a send: it is the same object for all of its handlers. */
 export function deliveryOf(context: MessageContext): object {
-  return Context.callOf(context).delivery;
-}
-
-/** Stands for a handler's call: it is the same object for all of its attempts. */
-export function callOf(context: MessageContext): object {
-  return Context.callOf(context);
+  return callFor(context).delivery.original;
 }
 
 /** The sends of this bus and those below that may yet reach a handler: held, queued, in middleware, or at an earlier one. */
@@ -38,7 +36,7 @@ export function unfinishedSends(bus: EventAggregator): { readonly message: objec
   const scope = scopeOf(bus);
   const underWay = workOf(scope).flatMap<{ message: object }>(({ task }) => {
     if (!(task instanceof Call)) return task;
-    return task.sink instanceof FanOut ? task.delivery : [];
+    return task.delivery.sink instanceof FanOut ? task.delivery : [];
   });
   const waiting = [...heldIn(scope), ...queuesOf(scope).flatMap((queue) => queue.unstarted())];
   return [...new Set([...underWay, ...waiting.map(({ delivery }) => delivery)])];
@@ -46,7 +44,7 @@ export function unfinishedSends(bus: EventAggregator): { readonly message: objec
 
 /** Calls back if this call is aborted, without the cost of its context's signal. */
 export function onCallAbort(context: MessageContext, hook: (reason: unknown) => void): void {
-  Context.callOf(context).onAbort((call) => hook(call.aborted!.reason));
+  callFor(context).onAbort((call) => hook(call.aborted!.reason));
 }
 
 /** The options of a send, as a send hook may need them. */
@@ -82,7 +80,12 @@ export function asRefusal<E extends object>(error: E): E {
 export function withOrigin<O>(options: O, origin: Origin): O {
   // V8 builds a literal with a spread and a computed key several times slower, and reads it slower too.
   const copy = Object.assign({} as VerbOptions, options);
-  copy[ORIGIN] = origin;
+  // A context shows no member that is undefined.
+  const { source, service, attempt } = origin;
+  const given: { -readonly [K in keyof Origin]: Origin[K] } = (copy[ORIGIN] = {});
+  if (source !== undefined) given.source = source;
+  if (service !== undefined) given.service = service;
+  if (attempt !== undefined) given.attempt = attempt;
   return copy;
 }
 

@@ -1,7 +1,7 @@
-import { classNameOf, isClass, refuse, show } from '../util/values.js';
+import { classNameOf, isClass, prototypeOf, refuse, show } from '../util/values.js';
 import { checkOptions, type Rules } from './check-options.js';
 import type { SubscribeOptions } from './handler-options.js';
-import { type Kind, type MessageType, typeOf, typeOfClass } from './message-type.js';
+import { type Kind, type MessageType, typeOfClass } from './message-type.js';
 
 /** What a method accepts: one kind, or `listener` for all that `subscribe` takes. */
 export type Accepted = Kind | 'listener';
@@ -28,11 +28,14 @@ export function checkFunction(caller: string, value: unknown): void {
   if (typeof value !== 'function') refuse(caller, value, 'a function');
 }
 
-export function checkMessage(caller: string, message: object, accepted: Kind): MessageType {
-  const type = typeof message === 'object' && message !== null ? typeOf(message) : undefined;
-  if (!type?.sendable) refuse(caller, message, 'an instance of a message class, as in new OrderPlaced()');
-  if (type.kind !== accepted) checkKind(caller, classNameOf(message), type.kind, accepted);
-  return type;
+/** The prototype of what should be a message, which {@link checkType} has yet to judge. */
+export function prototypeOfMessage(message: unknown): object | null {
+  return typeof message === 'object' && message !== null ? prototypeOf(message) : null;
+}
+
+export function checkType(caller: string, message: object, { kind, sendable }: MessageType, accepted: Kind): void {
+  if (!sendable) refuse(caller, message, 'an instance of a message class, as in new OrderPlaced()');
+  if (kind !== accepted) checkKind(caller, classNameOf(message), kind, accepted);
 }
 
 export function checkClass(caller: string, given: unknown, accepted?: Accepted): MessageType {

@@ -13,7 +13,7 @@ export const withEviction: Wrapper = (next, { evictAfter }, entries) => {
     streak = failed ? streak + 1 : 0;
     if (streak < evictAfter || call.entry.ended) return;
     for (const entry of entries) entry.end();
-    notify(call.scope, new HandlerEvicted(call.name, error), call.parent);
+    notify(call.scope, new HandlerEvicted(call.name, error), call.delivery.parent);
   };
   return (call, subscriber) => {
     call.onEnd(count);

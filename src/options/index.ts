@@ -47,12 +47,17 @@ const wrappedByBus = compose({}, []);
 // Nearly every application has middleware, so that alone is spared the wrappers that it does not need.
 const wrappedByMiddleware = withMiddleware(invoke, {}, []);
 
+const wrappedByAny: Step = (call, subscriber) => {
+  const { slowMs } = call.scope.settings;
+  const isTimed = slowMs !== undefined || call.delivery.envelope.handlerTimeoutMs !== undefined;
+  return isTimed ? wrappedByBus(call, subscriber) : wrappedByMiddleware(call, subscriber);
+};
+
 /** The step that all handlers without such options share. */
 export const plainStep: Step = (call, subscriber) => {
-  const { wrapsCalls, slowMs } = call.scope.settings;
-  if (slowMs !== undefined || call.delivery.envelope.handlerTimeoutMs !== undefined)
-    return wrappedByBus(call, subscriber);
-  return wrapsCalls ? wrappedByMiddleware(call, subscriber) : invoke(call, subscriber);
+  const { scope, envelope } = call.delivery;
+  const mayBeWrapped = scope.settings.wrapsCalls || envelope.broadcast || envelope.handlerTimeoutMs !== undefined;
+  return mayBeWrapped ? wrappedByAny(call, subscriber) : invoke(call, subscriber);
 };
 
 export function stepFor(options: Options, entries: readonly Entry[]): Step {

@@ -17,7 +17,7 @@ export const withLatest: Wrapper = (next, options) => {
     if (earlier) {
       const reason = abortError(`${call.name} got a newer ${String(call.delivery)}.`);
       // A command has no other handler, so its sender need not wait for this one to stop.
-      if (earlier.delivery.verb === 'request') earlier.sink.waiter!.abort(reason);
+      if (earlier.delivery.verb === 'request') earlier.waiter!.abort(reason);
       earlier.abort(reason);
     }
     return next(call, subscriber);

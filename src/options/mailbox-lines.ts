@@ -1,5 +1,6 @@
 import type { Call } from '../delivery/call.js';
 import { watchForStall } from '../delivery/stall.js';
+import { type Link, LinkedList } from '../util/linked-list.js';
 import { show } from '../util/values.js';
 
 /** A waiting call's place in a line, which it may leave from anywhere. */
@@ -8,14 +9,12 @@ interface Ticket {
   readonly key: unknown;
   readonly wake: () => void;
   line?: Line;
-  previous?: Ticket;
-  next?: Ticket;
+  link?: Link<Ticket>;
 }
 
 /** Calls that wait, first in first out. It is watched for a stall for as long as it has any. */
 class Line {
-  first: Ticket | undefined = undefined;
-  private last: Ticket | undefined = undefined;
+  private readonly tickets = new LinkedList<Ticket>();
   private stopWatch: (() => void) | undefined = undefined;
 
   constructor(
@@ -23,22 +22,19 @@ class Line {
     private readonly holder: () => Call | undefined,
   ) {}
 
+  get first(): Ticket | undefined {
+    return this.tickets.first?.value;
+  }
+
   add(ticket: Ticket): void {
     ticket.line = this;
-    if ((ticket.previous = this.last)) ticket.previous.next = ticket;
-    this.last = ticket;
-    this.first ??= ticket;
+    ticket.link = this.tickets.add(ticket);
     if (!this.stopWatch) this.moved();
   }
 
   remove(ticket: Ticket): void {
-    const { previous, next } = ticket;
-    if (previous) previous.next = next;
-    else this.first = next;
-    if (next) next.previous = previous;
-    else this.last = previous;
-    // Its neighbours are forgotten, since a call that runs for long would keep every later one alive through them.
-    ticket.line = ticket.previous = ticket.next = undefined;
+    this.tickets.remove(ticket.link!);
+    ticket.line = undefined;
     if (!this.first) this.moved();
   }
 
@@ -70,7 +66,7 @@ export class Mailbox {
 
   /** Calls `wake` once the call has a place. Gives what takes it out of its line, so that unwanted calls fill none. */
   wait(call: Call, key: unknown, wake: () => void): () => void {
-    const ticket: Ticket = { call, key, wake, line: undefined, previous: undefined, next: undefined };
+    const ticket: Ticket = { call, key, wake, line: undefined, link: undefined };
     const taken = this.keys.get(key);
     this.waiting++;
     if (taken) {

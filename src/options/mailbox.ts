@@ -1,7 +1,6 @@
 import { type Call, enter, type Step } from '../delivery/call.js';
 import { notAtOnce } from '../delivery/request.js';
 import { fullError } from '../messages/errors.js';
-import { findOwner } from '../subscriptions/owners.js';
 import { ensure } from '../util/values.js';
 import { keyOf } from './key.js';
 import { Mailbox } from './mailbox-lines.js';
@@ -23,10 +22,9 @@ export const withMailbox: Wrapper = (next, options) => {
 
   return (call, subscriber) => {
     const key = keyOf(call, subscriber, options);
-    const { owner } = subscriber;
     const box = (mailbox ??= ensure(
       ensure(mailboxes, stack, () => new WeakMap()),
-      (owner && findOwner(owner)) ?? stack,
+      subscriber.identity ?? stack,
       () => new Mailbox(concurrency),
     ));
     const leave = (): void => box.leave(call, key);
@@ -48,7 +46,11 @@ export const withMailbox: Wrapper = (next, options) => {
     return waitThen(
       call,
       (wake) => call.onAbort(box.wait(call, key, wake)),
-      () => ((call.declined = !isWanted(call)) ? leave() : enter(call, run, subscriber)),
+      () => {
+ if (isWanted(call)) return enter(call, run, subscriber);
+ call.decline();
+ leave();
+},
     );
   };
 };

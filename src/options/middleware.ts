@@ -12,7 +12,7 @@ export function mayAttempt(call: Call, isRepeat: boolean): boolean {
   if (isWanted(call)) return true;
   if (call.aborted) throw call.aborted.reason;
   if (isRepeat) throw new NoHandlerError(`${call.name} is no longer subscribed, so it is not called again.`);
-  call.declined = true;
+  call.decline();
   return false;
 }
 

@@ -10,7 +10,6 @@ export const withReplay: Wrapper = (next, { replay }) => {
   if (!replay) return next;
   return (call, subscriber) => {
     backlogs.get(call.entry)?.(call.delivery);
-    call.declined = call.entry.ended;
-    return call.declined ? undefined : next(call, subscriber);
+    return call.entry.ended ? call.decline() : next(call, subscriber);
   };
 };

@@ -1,4 +1,4 @@
-import { Context } from '../delivery/call.js';
+import { callOf } from '../delivery/call.js';
 import { callback, checkOptions, count, delay } from '../messages/check-options.js';
 import type { DeliverMiddleware, MessageContext } from '../messages/context.js';
 import { startTimer } from '../util/platform.js';
@@ -7,8 +7,7 @@ import { isWanted, waitThen } from './waiting.js';
 
 /** Gives the handler's next call a new context with this attempt. */
 export function setAttempt(delivery: { context: MessageContext }, attempt: number): void {
-  const call = Context.callOf(delivery.context);
-  delivery.context = call.context = new Context(call, attempt);
+  delivery.context = callOf(delivery.context).renewContext(attempt);
 }
 
 /**
@@ -29,7 +28,7 @@ export function retry(
   const { maxAttempts = 3, backoffMs = 100 } = options;
   return {
     deliver(delivery, next) {
-      const call = Context.callOf(delivery.context);
+      const call = callOf(delivery.context);
       const run = (attempt: number): unknown => {
         const again = (error: unknown): unknown => {
           if (attempt >= maxAttempts || !isWanted(call) || !(options.when?.(error) ?? true)) throw error;

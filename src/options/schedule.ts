@@ -1,5 +1,5 @@
-import { Call, running, type Step } from '../delivery/call.js';
-import { reportFailure, startCall, UNAWAITED } from '../delivery/dispatch.js';
+import { Call, Delivery, running, type Step } from '../delivery/call.js';
+import { reportFailure, startCall } from '../delivery/dispatch.js';
 import { beginWork, finishWork } from '../scopes/work.js';
 import type { Subscriber } from '../subscriptions/entry.js';
 import { isThenable } from '../util/values.js';
@@ -9,6 +9,17 @@ import type { Wrapper } from './wrapper.js';
 
 /** For each call that was put off, the one that takes its place. */
 export const successors = new WeakMap<Call, Call>();
+
+/** No sender awaits its call. */
+class DeferredDelivery extends Delivery {
+  constructor(private readonly from: Delivery) {
+    super(from.scope, from.verb, from.message, from.parent, from.envelope);
+  }
+
+  override get original(): Delivery {
+    return this.from.original;
+  }
+}
 
 /** Says whether the call was still waiting. */
 function stopWaiting(call: Call): boolean {
@@ -21,7 +32,7 @@ function stopWaiting(call: Call): boolean {
 // Out here, so that a call which its scheduler has dropped does not keep the owner alive.
 function skip(call: Call): void {
   if (!stopWaiting(call)) return;
-  call.declined = true;
+  call.decline();
   call.track().endHooks?.forEach((hook) => hook(call));
 }
 
@@ -31,8 +42,7 @@ export function defer(
   subscriber: Subscriber,
   next: Step,
 ): { later: Call; run(this: void): void; skip(this: void): void } {
-  const later = new Call(call.delivery, call.entry, UNAWAITED);
-  later.parent = call.parent;
+  const later = new Call(new DeferredDelivery(call.delivery), call.entry);
   successors.set(call, later);
   if (promised.has(call)) promised.add(later);
   if (keys.has(call)) keys.set(later, keys.get(call)!);
@@ -45,7 +55,7 @@ export function defer(
   const run = (): void => {
     if (!stopWaiting(later)) return;
     // Run at once it is still nested in its sender; run later it starts a new chain.
-    if (running.call !== call) later.parent = undefined;
+    if (running.call !== call) later.delivery.parent = undefined;
     startCall(later, subscriber, next);
   };
   return { later, run, skip: () => skip(later) };

@@ -12,7 +12,7 @@ export const withSingleCall: Wrapper = (next, { stack }) => {
     const { owner, target } = subscriber;
     const byOwner = ensure(calledBy, call.delivery, () => new Map());
     const called = ensure(byOwner, owner!, () => []);
-    if ((call.declined = called.includes(target))) return undefined;
+    if (called.includes(target)) return call.decline();
     called.push(target);
     return next(call, subscriber);
   };

@@ -26,7 +26,7 @@ function time(next: Step, call: Call, subscriber: Subscriber, slowMs: number): u
   const report = (): void => {
     const soFar = elapsed();
     const totalMs = promise?.then(elapsed, elapsed) ?? Promise.resolve(soFar);
-    if (notify(call.scope, new HandlerSlow(call.message, call.name, soFar, totalMs), call.parent)) return;
+    if (notify(call.scope, new HandlerSlow(call.message, call.name, soFar, totalMs), call.delivery.parent)) return;
     print(promise ? 'is still running after' : 'took', soFar);
     if (promise) void totalMs.then((ms) => print('took', ms));
   };

@@ -1,4 +1,4 @@
-import { type Call, Context, type Step } from '../delivery/call.js';
+import type { Call, Step } from '../delivery/call.js';
 import { controllerOf } from '../delivery/signals.js';
 import { TimeoutError } from '../messages/errors.js';
 import type { Subscriber } from '../subscriptions/entry.js';
@@ -17,7 +17,7 @@ export const withTimeout: Wrapper =
 function limit(next: Step, call: Call, subscriber: Subscriber, limitMs: number): unknown {
   // A context of its own, so that a retry starts with a signal that has not aborted.
   const outer = call.context;
-  const context = (call.context = new Context(call, outer.attempt));
+  const context = call.renewContext(outer.attempt);
   let expire: (error: TimeoutError) => void;
   const stop = startTimer(limitMs, () => {
     const error = new TimeoutError(`${call.name} took longer than ${limitMs} ms on ${String(call.delivery)}.`);
@@ -25,7 +25,7 @@ function limit(next: Step, call: Call, subscriber: Subscriber, limitMs: number):
     controllerOf(context, call).abort(error);
   });
   // A call that was merely superseded, or whose owner was disposed, may still hold up its sender or a queue.
-  call.onAbort(() => (call.sink.waiter?.done ?? call.scope.state !== 'open') && stop());
+  call.onAbort(() => (call.waiter?.done ?? call.scope.state !== 'open') && stop());
 
   let attempt: Promise<unknown> | undefined;
   try {
@@ -33,7 +33,7 @@ function limit(next: Step, call: Call, subscriber: Subscriber, limitMs: number):
     if (!isThenable(result)) return result;
     attempt = Promise.resolve(result);
   } finally {
-    call.context = outer;
+    call.track().context = outer;
     if (!attempt) stop();
   }
   return new Promise((resolve, reject) => {

@@ -18,8 +18,8 @@ export class Scope extends Registry {
   /** How much work is pending here and below, and who waits for none to be: see work.ts. */
   busy = 0;
   idleWatchers: Set<() => void> | undefined = undefined;
-  /** In the root alone: the newest pending work of all the scopes. */
-  newestWork: unknown = undefined;
+  /** In the root alone: the pending work of all the scopes. */
+  work: object | undefined = undefined;
   ownState: State = 'open';
   /** Set once its container builds no more. */
   declare closing?: boolean;

@@ -1,3 +1,4 @@
+import { type Link, LinkedList } from '../util/linked-list.js';
 import type { Scope } from './scope.js';
 
 /** A handler's call, or a send that is in async middleware. */
@@ -5,40 +6,38 @@ export interface Task {
   readonly scope: Scope;
   readonly message: object;
   readonly name: string;
-  /** Has a waiter if a sender awaits it. */
-  readonly sink: { readonly waiter?: { abort(reason: unknown): void } };
+  /** Set if a sender awaits it. */
+  readonly waiter: { abort(reason: unknown): void } | undefined;
   /** Set once it has settled. It stays in the list until the next handler has started. */
   readonly ended?: boolean;
 }
 
-/** Something that `drain` waits for and `inspect` shows. The pending ones of a root form a list, linked in place. */
+/** Something that `drain` waits for and `inspect` shows. */
 export interface Work {
   readonly task: Task;
   /** Set while it is in a mailbox or scheduled, and has not started. */
   waiting?: boolean;
-  /** Set while it is pending. */
+  /** These two are set while it is pending. */
   since?: number;
-  older?: Work;
-  newer?: Work;
+  link?: Link<Work>;
+}
+
+function listOf({ root }: Scope): LinkedList<Work> {
+  return (root.work ??= new LinkedList()) as LinkedList<Work>;
 }
 
 export function beginWork(work: Work): void {
   const { scope } = work.task;
-  const { root } = scope;
   work.since = Date.now();
-  if ((work.older = root.newestWork as Work | undefined)) work.older.newer = work;
-  root.newestWork = work;
+  work.link = listOf(scope).add(work);
   addBusy(scope, 1);
 }
 
 export function finishWork(work: Work): void {
-  if (work.since === undefined) return;
-  const { task, older, newer } = work;
-  const { scope } = task;
-  if (older) older.newer = newer;
-  if (newer) newer.older = older;
-  else scope.root.newestWork = older;
-  work.older = work.newer = work.since = undefined;
+  if (!work.link) return;
+  const { scope } = work.task;
+  listOf(scope).remove(work.link);
+  work.link = undefined;
   addBusy(scope, -1);
 }
 
@@ -50,9 +49,6 @@ export function addBusy(scope: Scope | undefined, change: number): void {
 
 /** The pending work of a scope and those below it, oldest first. */
 export function workOf(scope: Scope): Work[] {
-  const found = [];
-  for (let work = scope.busy ? (scope.root.newestWork as Work | undefined) : undefined; work; work = work.older) {
-    if (!work.task.ended && scope.covers(work.task.scope)) found.push(work);
-  }
-  return found.reverse();
+  const all = scope.busy ? listOf(scope).values() : [];
+  return all.filter(({ task }) => !task.ended && scope.covers(task.scope));
 }

@@ -1,6 +1,7 @@
 import type { Declaration, Handler, Options, Private } from '../decorators/declaration.js';
 import type { Channel } from '../messages/kinds.js';
 import { type MessageType, OBJECT } from '../messages/message-type.js';
+import type { LinkedList } from '../util/linked-list.js';
 import type { WeakUsage } from './weak-usage.js';
 
 /**
@@ -19,6 +20,8 @@ export class Subscriber {
     readonly options: Options,
     /** Calls the handler, inside the wrappers of its options. */
     readonly step: (call: never, subscriber: Subscriber) => unknown,
+    /** What is known of the owner, whichever of its proxies is `this`. */
+    readonly identity: { running?: LinkedList<{ ownerDisposed(): void }> } | undefined,
   ) {}
 }
 

@@ -1,6 +1,7 @@
 import type { Declaration } from '../decorators/declaration.js';
 import { watchOwner } from '../decorators/disposers.js';
 import { identify, Identity, identityOf } from '../util/identity.js';
+import type { LinkedList } from '../util/linked-list.js';
 import { soon } from '../util/platform.js';
 import { ensure } from '../util/values.js';
 import type { Bucket, Entry, Subscriber } from './entry.js';
@@ -22,8 +23,8 @@ export class Owner extends Identity {
   private own: Subscriber | Subscriber[] | undefined = undefined;
   // Few owners have these, so the others go without the fields.
   declare private index?: Map<Bucket, Map<unknown, Subscriber>>;
-  /** Its calls that have a context, and have not settled. */
-  declare running?: Set<{ ownerDisposed(): void }>;
+  /** Its calls that have not settled. */
+  declare running?: LinkedList<{ ownerDisposed(): void }>;
   /** The container's notes. */
   declare adoption?: unknown;
 
@@ -75,7 +76,7 @@ export class Owner extends Identity {
 
   dispose(): void {
     for (const entry of this.entries) entry.end();
-    this.running?.forEach((call) => call.ownerDisposed());
+    this.running?.values().forEach((call) => call.ownerDisposed());
     releases.get(this.first)?.();
   }
 

@@ -4,7 +4,7 @@ import type { Channel } from '../messages/kinds.js';
 import type { MessageType } from '../messages/message-type.js';
 import { ensure, show } from '../util/values.js';
 import { Bucket, Entry, type EntryHolder, type Listing, type Traits } from './entry.js';
-import { findOwner } from './owners.js';
+import type { Owner } from './owners.js';
 import type { Route } from './route.js';
 import { WeakUsage } from './weak-usage.js';
 
@@ -107,7 +107,7 @@ export abstract class Registry implements EntryHolder {
   remove(entry: Entry): void {
     const { subscriber, name } = entry;
     const bucket = entry.bucket!;
-    if (subscriber?.owner) findOwner(subscriber.owner)?.remove(subscriber);
+    (subscriber?.identity as Owner | undefined)?.remove(subscriber!);
     entry.hold((entry.bucket = undefined));
     if (entry.traits.listing) entry.traits = { ...entry.traits, listing: undefined };
     const names = this.root.names!;

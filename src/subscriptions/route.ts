@@ -69,6 +69,6 @@ export class Route {
 }
 
 export function isOwnedBy({ subscriber }: Entry, object: object): boolean {
-  const owner = subscriber?.owner;
-  return !!owner && (owner === object || findOwner(owner) === findOwner(object));
+  const identity = subscriber?.identity;
+  return !!identity && identity === findOwner(object);
 }
