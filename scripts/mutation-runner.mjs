@@ -7,7 +7,7 @@ import { Worker } from 'node:worker_threads';
 import { declareClassPlugin, PluginKind } from '@stryker-mutator/api/plugin';
 import { TestStatus } from '@stryker-mutator/api/test-runner';
 
-const TEST_FILE = /^(kernel|control|container|model|flows.options).[^/\\]+\.test\.js$/;
+const TEST_FILE = /^((kernel|control|container|model|flows.options).[^/\\]+|lifetime.reclaim)\.test\.js$/;
 /** The dry run leaves its list of tests here, for the other runners. */
 const TEST_LIST = 'mutation-tests.json';
 

@@ -20,7 +20,14 @@ import { suspend } from './features/suspend.js';
 import { ask, enqueue, fanOut, publish, requestSync } from './features/verbs.js';
 import { waitFor } from './features/wait-for.js';
 import { whileSubscribed } from './features/while-subscribed.js';
-import { type Accepted, checkClass, checkFunction, checkHandler, checkType, prototypeOfMessage } from './messages/check-messages.js';
+import {
+  type Accepted,
+  checkClass,
+  checkFunction,
+  checkHandler,
+  checkType,
+  prototypeOfMessage,
+} from './messages/check-messages.js';
 import * as rules from './messages/check-options.js';
 import { channel, checkOptions, flag, signal } from './messages/check-options.js';
 import type { DeliverMiddleware, Send, Verb } from './messages/context.js';
@@ -106,7 +113,8 @@ export class EventAggregator {
     if (options !== undefined) checkOptions('publish()', options, rules.PUBLISH);
     const route = routeOf(scope, prototypeOfMessage(event), options?.channel, options?.broadcast);
     checkType('publish()', event, route.type, 'event');
-    if (scope.settings.wrapsSends || options?.retain || options?.required) return publish(senderOf(scope), event, options);
+    if (scope.settings.wrapsSends || options?.retain || options?.required)
+      return publish(senderOf(scope), event, options);
     checkSend(scope, event, running.call);
     deliverNow(new Delivery(scope, 'publish', event, running.call, envelopeOf(options)), route);
   }

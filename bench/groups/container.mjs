@@ -56,10 +56,10 @@ export default [
     id: 'open-scope',
     title: 'Opening a scope, publishing to a root handler and disposing, beside 300 scoped classes',
     unit: 'ns a scope',
-    rows: { none: 'none listed', listed: '300 listed' },
+    rows: { one: 'one listed', listed: '300 listed' },
     // tsyringe copies every scoped registration into a child container, whether a bus lists it or not.
     columns: { bus: 'the bus alone', container: 'with its child container' },
-    targets: ['bus', 'container'].map((column) => ({ row: 'listed', column, against: 'none', atMost: 1.5 })),
+    targets: ['bus', 'container'].map((column) => ({ row: 'listed', column, against: 'one', atMost: 1.5 })),
     async measure(row, column, budget) {
       const { container, Lifecycle, registerEventAggregator, scoped, Subscribe } = loadProduct();
       const { subscribers } = generateApp('15x20');
@@ -67,16 +67,18 @@ export default [
         decorateMethod(Class, key, Subscribe(type));
         scoped(Lifecycle.ContainerScoped)(Class);
       }
-      const listed = row === 'listed' ? subscribers.map(({ Class }) => Class) : [];
-      const root = registerEventAggregator(container, { subscribers: listed });
+      const listed = subscribers.slice(0, row === 'listed' ? undefined : 1).map(({ Class }) => Class);
+      // A child, as an application's root often is.
+      const parent = container.createChildContainer();
+      const root = registerEventAggregator(parent, { subscribers: listed });
       class Opened {}
       root.subscribe(Opened, () => void sink.sum++);
       const open = {
         bus: (child) => registerEventAggregator(child),
-        container: () => registerEventAggregator(container.createChildContainer()),
+        container: () => registerEventAggregator(parent.createChildContainer()),
       }[column];
       const sample = async () => {
-        const children = Array.from({ length: SCOPES }, () => column === 'bus' && container.createChildContainer());
+        const children = Array.from({ length: SCOPES }, () => column === 'bus' && parent.createChildContainer());
         const elapsed = await timeTasks(() => {
           for (const child of children) {
             const scope = open(child);

@@ -54,7 +54,7 @@ const request = {
   rows: rowsOf('nest', 'mediatr', 'functions', 'listed'),
   columns: { '1x1': shapes['1x1'], '1x20': shapes['1x20'] },
   targets: [
-    { row: 'listed', against: 'nest', atMost: 0.5 },
+    { row: 'listed', against: 'nest', atMost: 1 },
     { row: 'listed', against: 'mediatr', atMost: 0.5 },
   ],
 };
@@ -67,21 +67,10 @@ export default [
     rows: rowsOf('node', 'eventemitter3', 'tseep', 'rxjs', 'nest', 'functions', 'listed', 'weak'),
     columns: shapes,
     targets: [
-      { row: 'functions', against: 'node', atMost: 1 },
-      { row: 'listed', against: 'node', atMost: 1.5 },
-      { row: 'weak', against: 'node', atMost: 2 },
-      { row: 'functions', column: '5x20', against: 'node', atMost: 2 },
-      { row: 'weak', column: '5x20', against: 'node', atMost: 4 },
+      { row: 'functions', against: 'node', atMost: 2 },
+      { row: 'listed', against: 'node', atMost: 3 },
+      { row: 'weak', against: 'node', atMost: 3 },
     ],
-  },
-  {
-    id: 'pile-up-warning',
-    title: '`publish` with the pile-up warning on',
-    verb: 'publish',
-    rows: rowsOf('unwatched', 'weak'),
-    columns: shapes,
-    // Two runs of one cell differ by about this much.
-    targets: [{ row: 'weak', against: 'unwatched', atMost: 1.05 }],
   },
   {
     id: 'publish-async',

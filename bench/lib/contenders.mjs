@@ -72,7 +72,7 @@ async function mediatr(verb) {
 }
 
 /** This package. `subscribe` is one of its ways to subscribe. */
-const product = (subscribe, busOptions) => (verb) => {
+const product = (subscribe) => (verb) => {
   const api = loadProduct();
   const commands = verb === 'request';
   const decorated = new Set();
@@ -85,7 +85,7 @@ const product = (subscribe, busOptions) => (verb) => {
   return {
     Base: commands ? api.Command : undefined,
     start({ subscribers }) {
-      const bus = (started = api.registerEventAggregator(api.container, busOptions));
+      const bus = (started = api.registerEventAggregator(api.container));
       subscribe(subscribers, { ...api, bus, commands, decorate });
       return () =>
         ({
@@ -118,7 +118,6 @@ function registerOwners(subscribers, { bus, decorate }) {
 }
 
 const weak = product(registerOwners);
-const unwatched = product(registerOwners, { leakThreshold: Infinity });
 
 const owned = product((subscribers, { bus }) => {
   for (const { type, handler, owner } of subscribers) bus.subscribe(type, handler, { owner });
@@ -138,7 +137,6 @@ const contenders = {
   functions: { label: '**this bus**, functions', load: functions },
   listed: { label: '**this bus**, listed classes', load: listed },
   weak: { label: '**this bus**, weak owners', load: weak },
-  unwatched: { label: '**this bus**, weak owners with `leakThreshold: Infinity`', load: unwatched },
   owned: { label: '**this bus**, functions with a weak owner', load: owned },
 };
 

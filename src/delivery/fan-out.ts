@@ -47,7 +47,7 @@ export class FanOut implements Sink {
         // A handler disposed the bus. The sender must not take the rest for done.
         waiter?.abort(delivery.scope.disposedError(`finish ${String(delivery)}`));
       } else if (entry.counts) {
-        this.options?.[ON_DROPPED]?.();
+        this.options?.[ON_DROPPED]?.(entry.name);
       }
     }
     if (this.active) return;
@@ -60,7 +60,7 @@ export class FanOut implements Sink {
     const { delivery, waiter } = this;
     this.active--;
     if ((failed ? call.gaveUp(value) : call.declined) && call.entry.counts && !call.entry.active)
-      this.options?.[ON_DROPPED]?.();
+      this.options?.[ON_DROPPED]?.(call.name);
     if (!waiter || waiter.done || (failed && call.gaveUp(value))) {
       if (failed) reportFailure(call, value);
     } else if (failed) {

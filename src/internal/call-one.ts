@@ -75,6 +75,10 @@ function callOne(
   signal?.addEventListener('abort', abort);
   waiter.onDone(() => signal?.removeEventListener('abort', abort));
   if (signal?.aborted) abort();
-  else startCall(call, new Subscriber(entry, method.owner, wrapped, {}, plainStep, method.owner && findOwner(method.owner)));
+  else
+    startCall(
+      call,
+      new Subscriber(entry, method.owner, wrapped, {}, plainStep, method.owner && findOwner(method.owner)),
+    );
   return waiter.promise;
 }

@@ -93,7 +93,7 @@ export function withOrigin<O>(options: O, origin: Origin): O {
  * A copy of the options of `publishAsync`. `hook` is called if a handler's subscription ends before its call has run, or
  * the handler gives up since its owner was disposed.
  */
-export function whenDropped<O>(options: O, hook: () => void): O {
+export function whenDropped<O>(options: O, hook: (handler: string) => void): O {
   const copy = Object.assign({} as VerbOptions, options);
   copy[ON_DROPPED] = hook;
   return copy;

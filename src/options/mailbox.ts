@@ -47,10 +47,10 @@ export const withMailbox: Wrapper = (next, options) => {
       call,
       (wake) => call.onAbort(box.wait(call, key, wake)),
       () => {
- if (isWanted(call)) return enter(call, run, subscriber);
- call.decline();
- leave();
-},
+        if (isWanted(call)) return enter(call, run, subscriber);
+        call.decline();
+        leave();
+      },
     );
   };
 };

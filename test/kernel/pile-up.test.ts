@@ -11,9 +11,9 @@ class Badge {
 }
 
 // The warning is for where no collection can be forced.
-const holder = new EventAggregator();
-beforeAll(() => void reclaim(holder, { pauseBudget: 0 }));
-afterAll(() => holder.dispose());
+let holder: EventAggregator;
+beforeEach(() => void reclaim((holder = new EventAggregator()), { pauseBudget: 0 }));
+afterEach(() => holder.dispose());
 
 const ROUNDS = 8;
 const times = <T>(length: number, make: () => T) => Array.from({ length }, make);
