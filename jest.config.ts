@@ -6,10 +6,12 @@ const shared = {
   transform: { '\\.c?tsx?$': ['ts-jest', { diagnostics: { ignoreCodes: [151002] } }] },
   moduleNameMapper: {
     '^tsyringe-event-aggregator$': '<rootDir>/src/index.ts',
-    '^tsyringe-event-aggregator/([a-z]+)$': '<rootDir>/src/$1/index.ts',
+    '^tsyringe-event-aggregator/([a-z/]+)$': '<rootDir>/src/$1/index.ts',
     // The build writes the inspector's page, with its view library and style sheets.
     '/page/(mount|served-script)\\.js$': '<rootDir>/test/support/page-bundles.ts',
     '^\\./load\\.cjs$': './load.cts',
+    // Jest would take its ES module.
+    '^postgres$': '<rootDir>/node_modules/postgres/cjs/src/index.js',
     '^(\\.{1,2}/.*)\\.js$': '$1',
   },
   modulePathIgnorePatterns: ['/fixtures/.*package\\.json$'],
@@ -27,7 +29,12 @@ export default {
       ...shared,
       displayName: 'main',
       testMatch: ['<rootDir>/test/**/*.test.ts?(x)'],
-      testPathIgnorePatterns: ['<rootDir>/test/package/', '<rootDir>/test/browser/', '/fixtures/'],
+      testPathIgnorePatterns: [
+        '<rootDir>/test/package/',
+        '<rootDir>/test/browser/',
+        '<rootDir>/test/frameworks/',
+        '/fixtures/',
+      ],
     },
     {
       ...shared,
@@ -46,6 +53,7 @@ export default {
       },
       globals: { REACT_MAJOR: 18 },
     },
+    { ...shared, displayName: 'frameworks', testMatch: ['<rootDir>/test/frameworks/*.test.ts'] },
     { ...shared, displayName: 'package', testMatch: ['<rootDir>/test/package/*.test.ts'] },
     { ...shared, displayName: 'browser', testMatch: ['<rootDir>/test/browser/*.test.ts'] },
   ],

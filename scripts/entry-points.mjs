@@ -6,4 +6,8 @@ const manifest = JSON.parse(readFileSync(new URL('../package.json', import.meta.
 /** Each has a `name` (`main`, `remote`...), the `specifier` that users import, and the path of its `types`. */
 export const entryPoints = Object.entries(manifest.exports)
   .filter(([, target]) => target.types)
-  .map(([path, { types }]) => ({ name: path.slice(2) || 'main', specifier: manifest.name + path.slice(1), types }));
+  .map(([path, { types }]) => ({
+    name: path.slice(2).replace('/', '-') || 'main',
+    specifier: manifest.name + path.slice(1),
+    types,
+  }));

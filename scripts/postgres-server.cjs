@@ -23,7 +23,8 @@ async function freePort() {
 }
 
 class PostgresServer {
-  constructor(settings = {}) {
+  constructor(settings = {}, spawnOptions = {}) {
+    this.spawnOptions = spawnOptions;
     this.settings = settings;
   }
 
@@ -47,7 +48,12 @@ class PostgresServer {
       this.folder,
       ...Object.entries(settings).flatMap(([name, value]) => ['-c', `${name}=${value}`]),
     ];
-    const child = spawn(program('postgres'), args, { ...user, cwd: this.folder, stdio: ['ignore', 'ignore', 'pipe'] });
+    const child = spawn(program('postgres'), args, {
+      ...user,
+      ...this.spawnOptions,
+      cwd: this.folder,
+      stdio: ['ignore', 'ignore', 'pipe'],
+    });
     this.child = child;
     this.log = '';
     await new Promise((resolve, reject) => {

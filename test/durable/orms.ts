@@ -1,4 +1,4 @@
-// A transaction of each tool, with the line that docs/durable.md gives for it.
+// A transaction of each tool that has no adapter's help, and so gives `within` an executor.
 import { sql } from 'drizzle-orm';
 import { drizzle } from 'drizzle-orm/node-postgres';
 import knex from 'knex';

@@ -34,40 +34,56 @@ const IDENTITY =
   'select current_database()::text as name, extract(epoch from pg_postmaster_start_time())::text as since';
 const CANCEL = 'select pg_cancel_backend(pid) from pg_stat_activity where application_name = $1';
 
-// Shared by all copies of the package, since a hot reload may make a new one.
-const shared = globalThis as Record<symbol, WeakSet<object> | undefined>;
-const clients = (shared[Symbol.for('tsyringe-event-aggregator.adapted')] ??= new WeakSet());
+/** The host of one client. It outlasts an outbox, since instances that were derived from the client keep their wrappers. */
+class Host implements AdapterHost<unknown> {
+  orm: Orm | undefined;
 
+  get isJoining(): boolean {
+    return !!this.orm?.outbox?.isJoining;
+  }
+
+  transaction<T>(call: TransactionCall<unknown, T>): Promise<T> {
+    return this.orm?.transaction(call) ?? passThrough(call);
+  }
+
+  statement<R>(tx: unknown, sql: string, run: () => PromiseLike<R>): PromiseLike<R> {
+    return this.orm?.statement(tx, sql, run) ?? run();
+  }
+}
+
+export const passThrough = async <T>(call: TransactionCall<unknown, T>): Promise<T> =>
+  call.begin(async (tx) => call.work(tx));
+
+// Shared by all copies of the package, since a hot reload may make a new one.
+const shared = globalThis as Record<symbol, WeakMap<object, Host> | undefined>;
+const hosts = (shared[Symbol.for('tsyringe-event-aggregator.adapted')] ??= new WeakMap());
+
+/** The transactions of one adapter, for one outbox. */
 export class Orm {
   private readonly followed = new WeakMap<object, Followed>();
   /** Set for the one call with which the outbox itself opens a transaction. */
   private readonly opening = new Slot<{ isSeen: boolean }>();
-  private outbox: Omit<AdapterHost<unknown>, 'statement'> | undefined;
+  /** Until it is set, and after `close`, the client's transactions pass through. */
+  outbox: Pick<AdapterHost<unknown>, 'isJoining' | 'transaction'> | undefined;
   private detach: (() => void) | undefined;
   private savepoints = 0;
-  private readonly host: AdapterHost<unknown> = Object.defineProperty(
-    {
-      isJoining: false,
-      transaction: <T>(call: TransactionCall<unknown, T>) => this.transaction(call),
-      statement: <R>(tx: unknown, sql: string, run: () => PromiseLike<R>) => this.statement(tx, sql, run),
-    },
-    'isJoining',
-    { get: () => !!this.outbox?.isJoining },
-  );
+  private readonly host: Host;
 
   constructor(
     private readonly adapter: Adapter<unknown>,
     private readonly store: OrmStore,
-  ) {}
+  ) {
+    hosts.set(adapter.client, (this.host = hosts.get(adapter.client) ?? new Host()));
+  }
 
   /** Wraps the client, and tries that out. */
   async open(): Promise<void> {
     const { adapter } = this;
-    if (clients.has(adapter.client))
+    if (this.host.orm)
       throw new TypeError("The adapter's client has an outbox already: close that first, or share it.");
     const undo = adapter.attach(this.host);
-    clients.add(adapter.client);
-    this.detach = () => (undo(), clients.delete(adapter.client));
+    this.host.orm = this;
+    this.detach = () => (undo(), (this.host.orm = undefined));
 
     const opening = { isSeen: false };
     const [theirs] = await this.opening
@@ -88,11 +104,6 @@ export class Orm {
       `The adapter's client is on the database '${a.name}', and the pool on '${b.name}'` +
         `${a.since === b.since ? '' : ' of another server'}: connect both to the same one.`,
     );
-  }
-
-  /** Until then, and after `close`, the client's transactions pass through. */
-  serve(outbox: Omit<AdapterHost<unknown>, 'statement'>): void {
-    this.outbox = outbox;
   }
 
   close(): void {
@@ -217,15 +228,14 @@ export class Orm {
     unwatch(followed);
   }
 
-  private transaction<T>(call: TransactionCall<unknown, T>): Promise<T> {
+  transaction<T>(call: TransactionCall<unknown, T>): Promise<T> {
     const opening = this.opening.get();
     const isOwn = opening && !opening.isSeen;
     if (isOwn) opening.isSeen = true;
-    if (this.outbox && !isOwn) return this.outbox.transaction(call);
-    return Promise.resolve(call.begin(async (tx) => call.work(tx)));
+    return this.outbox && !isOwn ? this.outbox.transaction(call) : passThrough(call);
   }
 
-  private statement<R>(tx: unknown, sql: string, run: () => PromiseLike<R>): PromiseLike<R> {
+  statement<R>(tx: unknown, sql: string, run: () => PromiseLike<R>): PromiseLike<R> {
     const followed = this.followed.get(tx as object);
     if (!followed) return run();
     const { phase, isOurs, transaction, watch, ask } = followed;

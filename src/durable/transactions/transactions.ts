@@ -1,12 +1,13 @@
 import { InFlight } from '../../async/in-flight.js';
 import { isInPlainUnit, openUnit, Unit } from '../../internal/unit-of-work.js';
 import { ignore } from '../../internal/values.js';
-import type { AdapterHost, TransactionCall } from '../adapters/adapter.js';
+import type { TransactionCall } from '../adapters/adapter.js';
 import type { Announcer } from '../announcer.js';
 import type { Awaitable, Database, Executor, Queries } from '../stores/contract.js';
 import type { Driver } from './driver.js';
 import { EarlierSends } from './earlier-sends.js';
 import { type Begin, Frame, outsideTransactions, Slot } from './frames.js';
+import { passThrough } from './orm.js';
 import { onDriver, type Session } from './session.js';
 import { EndedEarlyError } from './statements.js';
 import { Transaction } from './transaction.js';
@@ -49,14 +50,13 @@ export class Transactions<Tx> {
     private readonly announcer: Announcer,
     private readonly isRequired: boolean,
   ) {
-    // eslint-disable-next-line @typescript-eslint/no-this-alias -- for the getter
-    const self = this;
-    driver.orm?.serve({
-      get isJoining() {
-        return self.isJoining(self.frame());
-      },
-      transaction: (call) => this.intercept(call),
-    } satisfies Omit<AdapterHost<unknown>, 'statement'>);
+    if (driver.orm) driver.orm.outbox = this;
+  }
+
+  /** Whether a transaction of the ORM's client, opened here, is a part of the one that this async context is in. */
+  get isJoining(): boolean {
+    const frame = this.frame();
+    return !!frame?.isJoining && (frame.transaction.state === 'open' || frame.transaction.state === 'failed');
   }
 
   here(): Transaction<unknown> | undefined {
@@ -133,10 +133,6 @@ export class Transactions<Tx> {
     return here?.transaction === transaction ? here : this.roots.get(transaction)!;
   }
 
-  private isJoining(frame: Frame | undefined): boolean {
-    return !!frame?.isJoining && (frame.transaction.state === 'open' || frame.transaction.state === 'failed');
-  }
-
   private nest<T>(frame: Frame, work: (tx: Tx) => Awaitable<T>): Promise<T> {
     const { transaction, tx } = frame;
     // Before the work starts, which may make savepoints of its own.
@@ -147,18 +143,18 @@ export class Transactions<Tx> {
   }
 
   /** A transaction, or a savepoint, that the application opens through its ORM. */
-  private intercept<T>(call: TransactionCall<unknown, T>): Promise<T> {
+  transaction<T>(call: TransactionCall<unknown, T>): Promise<T> {
     const orm = this.driver.orm!;
     if (call.parent !== undefined) {
       const transaction = orm.transactionOf(call.parent);
-      if (transaction?.state !== 'open') return Promise.resolve(call.begin(async (tx) => call.work(tx)));
+      if (transaction?.state !== 'open') return passThrough(call);
       return this.frameOf(transaction).savepoint(this.frames, orm.nested(transaction, call), call.work);
     }
-    const here = this.frame();
-    if (!this.isJoining(here)) return this.open.add(this.transact('orm', orm.theirs(call), ({ tx }) => call.work(tx)));
-    const { transaction, tx } = here!;
+    if (!this.isJoining) return this.open.add(this.transact('orm', orm.theirs(call), ({ tx }) => call.work(tx)));
+    const here = this.frame()!;
+    const { transaction, tx } = here;
     if (transaction.state === 'failed') return transaction.outlived('A transaction') as Promise<never>;
-    return here!.savepoint(this.frames, orm.absorbed(transaction, tx, call), call.work);
+    return here.savepoint(this.frames, orm.absorbed(transaction, tx, call), call.work);
   }
 
   private unitFor(owner: Owner): Unit | undefined {
