@@ -29,6 +29,7 @@ export class Inbound implements Receiver {
   readonly commands: string[];
   readonly sends: string[];
   readonly trusted: boolean;
+  readonly assumesTrust: boolean;
   readonly maxBytes: number;
   readonly intake: Intake;
   private reportedUnheard: Set<string> | undefined;
@@ -44,6 +45,7 @@ export class Inbound implements Receiver {
     this.commands = ofKind(plan.receive, true).flatMap(({ names }) => names);
     this.sends = ofKind(plan.send.keys(), false).map(({ name }) => name);
     this.trusted = plan.trusted;
+    this.assumesTrust = plan.assumesTrust;
     this.maxBytes = plan.maxBytes;
     this.intake = new Intake(link);
   }

@@ -11,10 +11,17 @@ export interface Orphan {
   makeWay(types: readonly object[]): void;
 }
 
+/** One way in which a send was encoded. It has no packet if that failed. */
+export interface Packing {
+  readonly catalog: Catalog;
+  readonly format: string;
+  packet: Packet | undefined;
+}
+
 /** What the links of one bus have made of one send. */
 export interface SharedSend {
   id?: string;
-  readonly packings: { readonly catalog: Catalog; readonly format: string; readonly packet: Packet }[];
+  readonly packings: Packing[];
 }
 
 /** What the links of one bus share. */

@@ -98,8 +98,9 @@ export class Outbound {
     const [crosses, hasCrossed] = isLocal || !sending.filter ? [filter, filter] : askedOnce(filter);
     const publish = (event: object, context: MessageContext): unknown => {
       this.checkRoom(known);
-      const packet = packer.pack(event, context, linked.sharedFor(deliveryOf(context)));
-      return this.departures.send(packet, event, context);
+      const shared = linked.sharedFor(deliveryOf(context));
+      const packet = shared ? packer.packShared(event, context, shared) : packer.pack(event, context);
+      return packet && this.departures.send(packet, event, context);
     };
     const takenOver = (transport as HandsOver)[HAND_OVER]?.(
       known.name,

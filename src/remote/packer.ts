@@ -7,7 +7,7 @@ import { storedMarks } from '../wire/stored-marks.js';
 import type { Packet } from '../wire/transport.js';
 import { entrances } from './entrances.js';
 import type { LinkParts } from './link-parts.js';
-import type { SharedSend } from './linked-bus.js';
+import type { Packing, SharedSend } from './linked-bus.js';
 import { listedMetadata, withoutServices } from './trust.js';
 
 /** Makes the packets of one class of one link. */
@@ -33,17 +33,24 @@ export class Packer {
     ]);
   }
 
-  /** With `shared`, the send gets one id on all links, and is encoded once for all that would encode it alike. */
-  pack(message: object, context: MessageContext, shared?: SharedSend): Packet {
+  pack(message: object, context: MessageContext): Packet {
+    return this.encode(message, context, context.id || this.link.linked.newId());
+  }
+
+  /**
+   * The send gets one id on all links, and is encoded once for all that would encode it alike. If that fails, it fails
+   * for the first of them, and the others get nothing: ten thousand sockets must not make ten thousand failures.
+   */
+  packShared(message: object, context: MessageContext, shared: SharedSend): Packet | undefined {
     const { format } = this;
     const { catalog } = this.link.plan;
-    const earlier = shared?.packings.find((each) => each.catalog === catalog && each.format === format);
+    const id = (shared.id ??= context.id || this.link.linked.newId());
+    if (!format) return this.encode(message, context, id);
+    const earlier = shared.packings.find((each) => each.catalog === catalog && each.format === format);
     if (earlier) return earlier.packet;
-    const id = context.id || shared?.id || this.link.linked.newId();
-    if (shared) shared.id = id;
-    const packet = this.encode(message, context, id);
-    if (format) shared?.packings.push({ catalog, format, packet });
-    return packet;
+    const packing: Packing = { catalog, format, packet: undefined };
+    shared.packings.push(packing);
+    return (packing.packet = this.encode(message, context, id));
   }
 
   private encode(message: object, context: MessageContext, id: string): Packet {

@@ -73,6 +73,7 @@ export interface Sending extends Pick<SendEntry, 'filter'> {
 /** @internal The options of a link, checked. */
 export interface Plan extends Pick<BridgeOptions, 'around' | 'metadata'>, Carriage {
   readonly trusted: boolean;
+  readonly assumesTrust: boolean;
   readonly owner: LinkOwner;
   readonly catalog: Catalog;
   readonly send: ReadonlyMap<Known, Sending>;
@@ -137,9 +138,11 @@ export function planOf(transport: Transport, options: BridgeOptions<SendEntry>):
     throw new TypeError(
       `${command.type.name} is a command, and this transport carries events only: use a MessagePort or NATS.`,
     );
-  const trusted = options.trusted ?? transport.trusted ?? true;
+  const stated = options.trusted ?? transport.trusted;
+  const trusted = stated ?? true;
   return {
     trusted,
+    assumesTrust: stated === undefined,
     metadata: options.metadata?.slice() ?? (trusted ? undefined : []),
     owner: new LinkOwner(),
     catalog,

@@ -47,6 +47,8 @@ export interface Receiver {
   /** Whether the link trusts the other end, and the size of one message. */
   readonly trusted?: boolean;
   readonly maxBytes?: number;
+  /** @internal Whether it trusts only because neither its options nor its transport said anything. */
+  readonly assumesTrust?: boolean;
   /** Hands over an event. `name` is the one that it was addressed to, and `payload` its text or UTF-8, unchecked. */
   event(name: string, payload: string | Uint8Array, details?: ArrivalDetails): Promise<Outcome>;
   /** Hands over a command. `respond` gets the payload of the reply. If it throws, it is called again, with that error. */

@@ -207,3 +207,16 @@ describe('with a socket that reconnects', () => {
     expect(await page.link.closed).toBeInstanceOf(Error);
   });
 });
+
+test('an event that cannot be encoded fails its publisher once, however many sockets there are', async () => {
+  const { bus, page } = await serve();
+  for (let n = 0; n < 3; n++) await page();
+  const { errors } = await rejection(bus.publishAsync(new Note('x'.repeat(2_000_000))));
+  expect(errors).toMatchObject([{ message: expect.stringContaining('is over 1 MiB') }]);
+});
+
+test('a transport that wraps a socket, and forgets that it is untrusted, is refused', async () => {
+  const inner = webSocketTransport((await socketPair())[1]);
+  await expect(side({ open: (receiver) => inner.open(receiver) }, {})).rejects.toThrow('`trusted: false`');
+  await side({ ...inner, open: (receiver) => inner.open(receiver) }, {});
+});

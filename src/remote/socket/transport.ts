@@ -17,11 +17,11 @@ export function webSocketTransport(socket: WebSocketLike): Transport {
     throw new TypeError(`webSocketTransport() got ${show(socket)}: pass a WebSocket, such as new WebSocket(url).`);
   }
   const opener = (takesAttachments: boolean) => (receiver: Receiver) => {
-    if (inUse.has(socket)) {
-      return Promise.reject(
-        new TypeError('This socket has had a link already: list all its classes in one bridge(), or open another.'),
-      );
-    }
+    const refuse = (text: string): Promise<never> => Promise.reject(new TypeError(text));
+    if (inUse.has(socket))
+      return refuse('This socket has had a link already: list all its classes in one bridge(), or open another.');
+    if (receiver.assumesTrust)
+      return refuse('A transport wraps webSocketTransport(), and would trust any page: give it `trusted: false` too.');
     inUse.add(socket);
     return Promise.resolve(
       new SocketLine(socket, receiver, !!receiver.trusted, takesAttachments).exchange.asEndpoint(),
