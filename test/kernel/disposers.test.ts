@@ -189,3 +189,17 @@ describe('the running calls of an owner', () => {
     expect(contexts.map(({ signal }) => signal.aborted)).toEqual([true, true]);
   });
 });
+
+test('disposing an owner aborts a running call that never takes its context', async () => {
+  const { bus, failures } = setUp();
+  const owner = { dispose() {} };
+  const work = deferred();
+  let context!: MessageContext;
+  bus.use({ deliver: (delivery, next) => ((context = delivery.context), next()) });
+  bus.subscribe(Ping, () => work.promise, { owner });
+  bus.publish(new Ping());
+  owner.dispose();
+  work.reject(context.signal.reason);
+  await bus.drain();
+  expect([context.signal.reason.name, failures]).toEqual(['AbortError', []]);
+});

@@ -121,9 +121,7 @@ export async function interpret(steps: any[], scopes: any[]) {
     // No rule orders the waiting calls of several subscriptions that one call ends, so those are kept to one.
     if (owner?.hasMailbox || Array.isArray(TYPES[type])) given.concurrency = undefined;
     if (owner && given.concurrency) owner.hasMailbox = true;
-    // Nor does one say whether disposing an owner aborts a call that has no signal.
-    const needsContext = owner && takes === 'none' && /resolve|reject|last/.test(ending);
-    subscriptions.push(buses[scope][op](TYPES[type], TAKING[needsContext ? 'parameter' : takes](act), given));
+    subscriptions.push(buses[scope][op](TYPES[type], TAKING[takes](act), given));
   }
 
   function perform(step: any, handler?: { context?: any }): unknown {

@@ -72,7 +72,7 @@ function subscription(depth: number) {
     /** What it does once its promise is released, if it returns one. */
     later: fc.array(operation(2), { maxLength: 1 }),
     ending: pick('nothing', 'nothing', 'reply', 'throw', 'resolve', 'reject', 'last'),
-    /** How it takes its context. The bus makes none for a handler that cannot see it. */
+    /** How it takes its context. */
     takes: pick('none', 'none', 'none', 'parameter', 'rest', 'default', 'arguments'),
   };
   const listened = pick(
