@@ -42,9 +42,9 @@ export default defineConfig(
       ].map((rule) => [`@typescript-eslint/${rule}`, 'off']),
     ),
   },
-  // Fixtures and the released declarations are projects of their own, outside tsconfig.json.
+  // Fixtures are projects of their own, outside tsconfig.json.
   {
-    files: ['test/**/fixtures/**/*.{ts,tsx,mts,cts}', 'api/released/**/*.ts'],
+    files: ['test/**/fixtures/**/*.{ts,tsx,mts,cts}'],
     extends: [tseslint.configs.disableTypeChecked],
   },
 );

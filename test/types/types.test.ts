@@ -3,7 +3,7 @@ import ts from 'typescript';
 import { CONSUMER, errorsOf } from '../support/compile.js';
 
 describe.each([
-  ['legacy', true, ['usage.ts', 'legacy.ts', 'generics.ts']],
+  ['legacy', true, ['usage.ts', 'legacy.ts', 'generics.ts', 'fakes.ts']],
   ['standard', false, ['usage.ts']],
 ])('with %s decorators', (_, experimentalDecorators, files) => {
   let errors: string[];

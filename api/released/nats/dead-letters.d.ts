@@ -1,5 +1,0 @@
-export interface DeadLetter {
-    readonly type: string;
-    readonly payload: string;
-    readonly error: string;
-}

@@ -1,2 +1,0 @@
-import type { Middleware } from '../index.js';
-export declare function openTelemetry(): Middleware;

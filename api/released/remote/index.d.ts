@@ -1,7 +1,0 @@
-export { bridge, type Link } from './bridge.js';
-export { RefusedInput, RemoteError } from './errors.js';
-export { Message, type MessageOptions } from './message.js';
-export type { Arrival, BridgeOptions } from './plan.js';
-export { type Port, portTransport } from './port.js';
-export type { SchemaIssue, SchemaResult, StandardSchemaV1 } from './schema.js';
-export type { Endpoint, Outcome, Packet, Receiver, Transport } from './transport.js';

@@ -1,1 +1,0 @@
-export declare function assertCollected(create: () => object | PromiseLike<object>): Promise<void>;
