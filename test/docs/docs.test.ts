@@ -14,7 +14,10 @@ const pages = [
 const read = (path: string) => readFileSync(join(checkout, path), 'utf8');
 const snippets = pages.flatMap(snippetsOf);
 
-testPrograms('docs', snippets.filter(({ from }) => !from));
+testPrograms(
+  'docs',
+  snippets.filter(({ from }) => !from),
+);
 
 test.each(snippets.filter(({ from }) => from))('$name is still in $from', ({ from, code }) => {
   expect(read(from).replace(/^ +/gm, '')).toContain(code.replace(/^ +/gm, ''));

@@ -8,27 +8,26 @@ import type { snippetsOf } from '../support/snippets.js';
 /** Declares the tests that these programs compile against the built package, and print what they say. */
 export function testPrograms(title: string, programs: ReturnType<typeof snippetsOf>) {
   const folder = join(checkout, 'build', title);
-const pathOf = (name: string, extension: string) => join(folder, `${name.replace(/\W/g, '-')}.${extension}`);
+  const pathOf = (name: string, extension: string) => join(folder, `${name.replace(/\W/g, '-')}.${extension}`);
 
-let errors: string[];
-beforeAll(() => {
-  rmSync(folder, { recursive: true, force: true });
-  mkdirSync(folder, { recursive: true });
-  for (const { name, code } of programs) writeFileSync(pathOf(name, 'mts'), code);
-  const options = { ...CONSUMER, types: ['node'], experimentalDecorators: true, emitDecoratorMetadata: true };
-  const program = ts.createProgram(
-    programs.map(({ name }) => pathOf(name, 'mts')),
-    options,
-  );
-  errors = errorsOf(program);
-  program.emit();
-});
+  let errors: string[];
+  beforeAll(() => {
+    rmSync(folder, { recursive: true, force: true });
+    mkdirSync(folder, { recursive: true });
+    for (const { name, code } of programs) writeFileSync(pathOf(name, 'mts'), code);
+    const options = { ...CONSUMER, types: ['node'], experimentalDecorators: true, emitDecoratorMetadata: true };
+    const program = ts.createProgram(
+      programs.map(({ name }) => pathOf(name, 'mts')),
+      options,
+    );
+    errors = errorsOf(program);
+    program.emit();
+  });
 
-test('every program compiles', () => expect(errors).toEqual([]));
+  test('every program compiles', () => expect(errors).toEqual([]));
 
-test.each(programs)('$name prints what it says', async ({ name, output }) => {
-  expect(output).not.toBe('');
-  expect(await runNode(pathOf(name, 'mjs'))).toEqual({ status: 0, stdout: output, stderr: '' });
-});
-
+  test.each(programs)('$name prints what it says', async ({ name, output }) => {
+    expect(output).not.toBe('');
+    expect(await runNode(pathOf(name, 'mjs'))).toEqual({ status: 0, stdout: output, stderr: '' });
+  });
 }
