@@ -10,6 +10,7 @@ import type { SubscribeOptions } from '../messages/handler-options.js';
 import type { Channel, MessageClass } from '../messages/kinds.js';
 import { OBJECT } from '../messages/message-type.js';
 import type { BusSnapshot } from '../messages/results.js';
+import { spentBuckets } from '../options/once.js';
 import type { Entry } from '../subscriptions/entry.js';
 import { routeOf } from '../subscriptions/routes.js';
 import { ensure, prototypeOf } from '../util/values.js';
@@ -41,8 +42,7 @@ const entries = new WeakMap<HandlerRef, Entry>();
 
 function refOf(entry: Entry): HandlerRef {
   return ensure(refs, entry, () => {
-    // A subscription that `once` has ended no longer knows its class.
-    const { type = OBJECT, channel } = entry.bucket ?? {};
+    const { type = OBJECT, channel } = entry.bucket ?? spentBuckets.get(entry) ?? {};
     const ref = {
       tag: entry.traits.tag,
       name: entry.name,

@@ -1,7 +1,8 @@
+import { Context } from '../delivery/call.js';
 import { notify as notifyScope, report as reportIn } from '../delivery/dispatch.js';
 import type { EventAggregator } from '../event-aggregator.js';
 import type { MessageContext } from '../messages/context.js';
-import type { Notice } from '../messages/kinds.js';
+import { Notice } from '../messages/kinds.js';
 import { HandlerFailed } from '../messages/notices.js';
 import { scopeOf } from './scopes.js';
 
@@ -26,10 +27,13 @@ export function watchNotices(bus: EventAggregator, watcher: (notice: Notice) => 
   return scopeOf(bus).extend('noticeWatchers', (notice) => watcher(notice));
 }
 
-/** Sees each call that fails on a bus and the scopes below it, before its error goes to a sender or a `HandlerFailed`. */
+/** Sees each call, but a notice's, that fails on a bus and the scopes below it, before its error goes to a sender or a `HandlerFailed`. */
 export function watchFailures(
   bus: EventAggregator,
-  watcher: (context: MessageContext, error: unknown) => void,
+  watcher: (message: object, context: MessageContext, error: unknown) => void,
 ): () => void {
-  return scopeOf(bus).extend('failureWatchers', (context, error) => watcher(context, error));
+  return scopeOf(bus).extend('failureWatchers', (context, error) => {
+    const { message } = Context.callOf(context);
+    if (!(message instanceof Notice)) watcher(message, context, error);
+  });
 }
