@@ -1,3 +1,4 @@
+// Follows what is running across awaits, timers and callbacks.
 import { wrapBuilds } from '../internal/builds.js';
 import type { Call, Send } from './model.js';
 
@@ -7,61 +8,68 @@ export interface Cause {
   readonly call?: Call;
   /** Stands for the message, which must not be kept: every send of one object has the same. */
   readonly token: number;
+  /** Set in a timer or a callback. The step set that up, but a pool or a batch runs others' work in it too. */
+  readonly isIndirect?: boolean;
 }
 
-/** The part of `AsyncLocalStorage` that follows a cause. */
-export interface CauseStorage {
-  getStore(): Cause | undefined;
-  run<T>(cause: Cause | undefined, work: () => T): T;
-  disable(): void;
-}
+type Resource = Record<symbol, Cause | undefined>;
 
-/** For a platform with no async context: it knows the cause until the first `await`. */
-class SyncStorage implements CauseStorage {
-  private cause: Cause | undefined = undefined;
-
-  getStore(): Cause | undefined {
-    return this.cause;
-  }
-
-  run<T>(cause: Cause | undefined, work: () => T): T {
-    const outer = this.cause;
-    this.cause = cause;
-    try {
-      return work();
-    } finally {
-      this.cause = outer;
-    }
-  }
-
-  disable(): void {
-    this.cause = undefined;
-  }
-}
-
-let open: Set<CauseStorage> | undefined;
-let abandoned: FinalizationRegistry<CauseStorage> | undefined;
+let open: Set<Causes> | undefined;
+let abandoned: FinalizationRegistry<Causes> | undefined;
 
 /** A shared class is built for whichever message needs it first. What its constructor starts is not that message's doing. */
 function buildWithoutCause(build: () => void, perScope: boolean): void {
   if (perScope) return build();
-  [...open!].reduce((inner, storage) => () => storage.run(undefined, inner), build)();
+  [...open!].reduce((inner, causes) => () => causes.run(undefined, inner), build)();
 }
 
-/** The storage is closed when `user` is collected, if not before. */
-export function openCauses(user: object): CauseStorage {
-  // Asked for at run time, so that a bundle for browsers has no import of Node's to resolve.
-  const hooks = globalThis.process?.getBuiltinModule?.('node:async_hooks');
-  const storage = hooks ? new hooks.AsyncLocalStorage<Cause | undefined>() : new SyncStorage();
-  if (!open) wrapBuilds(buildWithoutCause);
-  (open ??= new Set()).add(storage);
-  (abandoned ??= new FinalizationRegistry(closeCauses)).register(user, storage, storage);
-  return storage;
-}
+/**
+ * Not an `AsyncLocalStorage`, which cannot tell an `await` from a callback of a socket that the same handler once opened.
+ * Without Node's hooks, it knows the cause until the first `await`.
+ */
+export class Causes {
+  private readonly key = Symbol('cause');
+  private readonly resource: () => object;
+  private readonly hook: { disable(): unknown } | undefined;
 
-/** Until it is closed, each storage adds to the cost of every promise in a Node process. */
-export function closeCauses(storage: CauseStorage): void {
-  open!.delete(storage);
-  abandoned!.unregister(storage);
-  storage.disable();
+  /** It is closed when `user` is collected, if not before. */
+  constructor(user: object) {
+    // Asked for at run time, so that a bundle for browsers has no import of Node's to resolve.
+    const hooks = globalThis.process?.getBuiltinModule?.('node:async_hooks');
+    this.resource = hooks?.executionAsyncResource ?? (() => this);
+    this.hook = hooks?.createHook({ init: (_id, type, _trigger, resource) => this.passOn(type, resource) }).enable();
+    if (!open) wrapBuilds(buildWithoutCause);
+    (open ??= new Set()).add(this);
+    (abandoned ??= new FinalizationRegistry((causes) => causes.close())).register(user, this, this);
+  }
+
+  get current(): Cause | undefined {
+    return (this.resource() as Resource)[this.key];
+  }
+
+  run<T>(cause: Cause | undefined, work: () => T): T {
+    const resource = this.resource() as Resource;
+    const outer = resource[this.key];
+    resource[this.key] = cause;
+    try {
+      return work();
+    } finally {
+      resource[this.key] = outer;
+    }
+  }
+
+  /** Until then, it adds to the cost of every promise in a Node process. */
+  close(): void {
+    open!.delete(this);
+    abandoned!.unregister(this);
+    this.hook?.disable();
+  }
+
+  private passOn(type: string, resource: object): void {
+    const cause = this.current;
+    const isSame = !cause || cause.isIndirect || type === 'PROMISE';
+    (resource as Resource)[this.key] = isSame
+      ? cause
+      : { send: cause.send, call: cause.call, token: cause.token, isIndirect: true };
+  }
 }

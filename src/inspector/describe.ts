@@ -1,12 +1,10 @@
 // Turns the application's values into short texts. A value may be huge, circular or hostile to being read.
-import { CAUSED_BY, propertyOf, withCauses } from '../internal/thrown.js';
+import { propertyOf } from '../internal/thrown.js';
 import { classNameOf, isObject } from '../internal/values.js';
-import type { ErrorText } from './model.js';
+import { formatCount } from './format.js';
 
 export const NAME_LENGTH = 200;
 export const PAYLOAD_LENGTH = 2000;
-export const STACK_LENGTH = 4000;
-const TITLE_LENGTH = 500;
 const ITEMS = 30;
 const DEPTH = 5;
 const LINE_LENGTH = 72;
@@ -17,10 +15,18 @@ export function cut(text: string, length: number): string {
   return JSON.parse(JSON.stringify(text.length > length ? `${text.slice(0, length)}…` : text)) as string;
 }
 
+/** Both ends of a text. A database's error ends with its reason, after the whole statement. */
+export function cutMiddle(text: string, length: number): string {
+  if (text.length <= length) return cut(text, length);
+  const half = length >> 1;
+  const gap = ` …[${formatCount(text.length - 2 * half)} characters cut]… `;
+  return cut(text.length > length + gap.length ? text.slice(0, half) + gap + text.slice(-half) : text, Infinity);
+}
+
 /** A value much as a console shows it. It calls no getter and no `toJSON`, which could change the application. */
-export function describeValue(root: unknown): string {
+export function describeValue(root: unknown, length = PAYLOAD_LENGTH, stringLength = NAME_LENGTH): string {
   const path: object[] = [];
-  let room = PAYLOAD_LENGTH;
+  let room = length;
 
   function spend(text: string): string {
     room -= text.length + 2;
@@ -28,7 +34,7 @@ export function describeValue(root: unknown): string {
   }
 
   function describe(value: unknown): string {
-    if (typeof value === 'string') return spend(JSON.stringify(cut(value, NAME_LENGTH)));
+    if (typeof value === 'string') return spend(JSON.stringify(cut(value, stringLength)));
     if (typeof value === 'function') return spend('[function]');
     if (typeof value === 'bigint') return spend(`${value}n`);
     if (!isObject(value)) return spend(String(value));
@@ -49,7 +55,7 @@ export function describeValue(root: unknown): string {
     const tag = Object.prototype.toString.call(value).slice('[object '.length, -1);
     if (tag === 'Date') return spend((value as Date).toJSON() ?? 'Invalid Date');
     if (tag === 'RegExp' || tag === 'URL') return describe((value as RegExp | URL).toString());
-    if (tag === 'Error') return spend(titleOf(value));
+    if (tag === 'Error') return spend(cutMiddle(messageOf(value), stringLength));
     if (ArrayBuffer.isView(value) || tag.endsWith('ArrayBuffer')) {
       return spend(`${name}(${(value as ArrayBuffer).byteLength} bytes)`);
     }
@@ -82,40 +88,14 @@ export function describeValue(root: unknown): string {
     return `${open}\n  ${parts.join(',\n').replaceAll('\n', '\n  ')}\n${close}`;
   }
 
-  return cut(describe(root), PAYLOAD_LENGTH);
+  return cut(describe(root), length);
 }
 
-function titleOf(error: unknown): string {
-  if (typeof error === 'string') return cut(error, TITLE_LENGTH);
+/** An error's name and message. */
+export function messageOf(error: object): string {
   const [name, message] = [propertyOf(error, 'name'), propertyOf(error, 'message')];
   if (typeof message !== 'string') return UNREADABLE;
   // A subclass that sets no name of its own inherits 'Error'.
-  const kind = typeof name === 'string' && name !== 'Error' ? name : classNameOf(error as object);
-  return cut(message ? `${kind}: ${message}` : kind, TITLE_LENGTH);
-}
-
-function summaryOf(error: unknown): string {
-  const hasMessage = typeof error === 'string' || typeof propertyOf(error, 'message') === 'string';
-  return hasMessage ? titleOf(error) : cut(describeValue(error), TITLE_LENGTH);
-}
-
-/** The frames alone, so that a long message does not push them out. V8 puts the message first; other engines do not. */
-function framesOf(error: unknown): string {
-  const stack = propertyOf(error, 'stack');
-  if (typeof stack !== 'string') return '';
-  const message = propertyOf(error, 'message');
-  const from = typeof message === 'string' && stack.includes(message) ? stack.indexOf(message) + message.length : 0;
-  const first = stack.indexOf('\n    at ', from);
-  return cut(first < 0 ? `\n${stack}` : stack.slice(first), STACK_LENGTH / 2);
-}
-
-/** An error as text. The error itself is not kept, because its stack refers to the objects whose methods were running. */
-export function describeError(error: unknown): ErrorText {
-  const chain = withCauses(error);
-  // An equal share each, since the last cause is often the one that explains the rest.
-  const share = Math.floor(STACK_LENGTH / chain.length) - CAUSED_BY.length;
-  const stack = chain.map((each) => cut(summaryOf(each) + framesOf(each), share)).join(CAUSED_BY);
-  // Node gives no message to the AggregateError of a refused connection.
-  const titles = chain.slice(0, propertyOf(error, 'message') === '' ? 2 : 1).map(summaryOf);
-  return { title: cut(titles.join(': '), TITLE_LENGTH), stack: cut(stack, STACK_LENGTH) };
+  const kind = typeof name === 'string' && name !== 'Error' ? name : classNameOf(error);
+  return message ? `${kind}: ${message}` : kind;
 }

@@ -6,8 +6,3 @@ export function formatTime(ms: number): string {
   if (ms < 60_000) return `${(ms / 1000).toFixed(1)} s`;
   return ms < 3_600_000 ? `${Math.floor(ms / 60_000)} min` : `${(ms / 3_600_000).toFixed(1)} h`;
 }
-
-/** The lines of an error's text, and then those of each of its causes. */
-export function errorsIn(text: string): string[][] {
-  return text.split(/\n(?=Caused by: )/).map((each) => each.split('\n'));
-}

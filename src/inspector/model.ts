@@ -1,5 +1,6 @@
 // What the recorder keeps and the page reads. It is all plain JSON, so none of it can keep a message or an owner alive.
 // Times are milliseconds on the application's `performance` clock.
+import type { Storage } from '../internal/storage.js';
 
 export type Outcome =
   | 'running'
@@ -16,11 +17,25 @@ export type Outcome =
   /** A send that middleware did not pass on. */
   | 'stopped';
 
-export interface ErrorText {
-  /** Its name and message. */
-  readonly title: string;
-  /** Its stack, and those of its causes. */
+/** An error, or one of its causes. */
+export interface ErrorPart {
+  /** The same for one object wherever it is thrown, and 0 for anything else. */
+  readonly id: number;
+  /** With its name. */
+  readonly message: string;
   readonly stack: string;
+  readonly fields: string | undefined;
+  /** The names of its fields, where their values are not shown. */
+  readonly hidden: string | undefined;
+}
+
+export interface ErrorText {
+  /** Short enough for a line. */
+  readonly title: string;
+  /** The error, and then its causes. */
+  readonly parts: readonly ErrorPart[];
+  /** How many causes are left out of the middle of `parts`. */
+  readonly omitted: number;
 }
 
 /** A send, or a call of a handler. Ids rise with time, and sends and calls share one sequence. */
@@ -32,12 +47,23 @@ export interface Step {
   end: number | undefined;
   outcome: Outcome;
   error: ErrorText | undefined;
+  /** Whether its error reached no handler: the bus reported it, or gave it to a sender outside the flow. */
+  uncaught?: boolean;
 }
 
+/** What most calls lack is left out, since the history holds very many. */
 export interface Call extends Step {
-  readonly attempt: number | undefined;
+  attempt?: number;
   /** Whether the bus reported it as `HandlerSlow`. */
-  slow: boolean;
+  slow?: boolean;
+  /** What the bus reported of it while it ran, such as that it holds up a queue. */
+  warning?: string;
+  /** Set where this is no call, but a failure that a link, an outbox or middleware has reported under its own name. */
+  isReport?: boolean;
+  /** Whether it failed, and its handler was called again. */
+  retried?: boolean;
+  /** Whether another send of the same class and id may be the one that stored its event. */
+  guessed?: boolean;
 }
 
 export interface Send extends Step {
@@ -48,7 +74,7 @@ export interface Send extends Step {
   /** The send that led to this one, and the call of it that did. */
   readonly causeSend: number | undefined;
   readonly causeCall: number | undefined;
-  /** On the first send of a flow: the handler, long finished, whose timer or socket sent it. */
+  /** On the first send of a flow: the handler that set up the timer or callback which sent it, or that had ended. */
   readonly after: string | undefined;
   readonly channel: string | undefined;
   readonly source: string | undefined;
@@ -56,6 +82,8 @@ export interface Send extends Step {
   payload: string | undefined;
   metadata: string | undefined;
   reply: string | undefined;
+  /** What has become of its rows in an outbox. */
+  storage?: Storage;
   readonly calls: Call[];
   /** How many calls did not fit into `calls`. */
   omitted: number;
@@ -78,6 +106,11 @@ export interface Status extends Cursor {
   readonly epoch: number;
   /** Sends with a lower position are forgotten. */
   readonly oldest: number;
+  /** The position of the next send. */
+  readonly added: number;
+  readonly started: number;
+  /** Whether a restarted application will have the same address. */
+  readonly hasFixedAddress?: boolean;
   readonly payloads: boolean;
   readonly disposed: boolean;
 }
@@ -87,7 +120,19 @@ export interface Changes {
   readonly sends: readonly Send[];
 }
 
-/** The live subscriptions of one handler to one class. */
+/** Every call of a handler since the recording began. */
+export interface Use {
+  readonly calls: number;
+  readonly failed: number;
+  readonly running: number;
+  /** These two are of the calls that have ended. */
+  readonly meanMs: number | undefined;
+  readonly longestMs: number;
+  /** The age of the oldest call that has not. */
+  readonly runningMs: number;
+}
+
+/** The subscriptions of one handler to one class. */
 export interface SubscriptionGroup {
   readonly message: string;
   readonly handler: string;
@@ -96,11 +141,15 @@ export interface SubscriptionGroup {
   readonly channels: string[];
   count: number;
   weak: number;
+  isDurable?: boolean;
+  /** Missing where its calls cannot be seen. */
+  use: Use | undefined;
 }
 
 export interface Subscriptions {
   readonly groups: readonly SubscriptionGroup[];
-  readonly running: number;
+  /** How many handlers that are gone have lost their figures. */
+  readonly forgotten: number;
   readonly queued: number;
   readonly held: number;
 }
@@ -111,7 +160,9 @@ export interface Backlog {
   readonly waiting: number;
   readonly dead: number;
   readonly oldestMs: number;
+  /** Whether a live process has the handler. */
   readonly known: boolean;
+  readonly stalled?: boolean;
 }
 
 /** An event that a durable handler has given up on. */
@@ -121,16 +172,47 @@ export interface DeadLetter {
   readonly type: string;
   readonly payload?: string;
   readonly error: string;
+  readonly key?: string;
+  readonly attempts?: number;
+  readonly diedAt?: Date;
 }
 
-export type OutboxReport =
-  | { readonly state: 'absent' }
-  | { readonly state: 'failed'; readonly error: string }
-  | { readonly state: 'read'; readonly backlog: readonly Backlog[]; readonly deadLetters: readonly DeadLetter[] };
+export type ShownLetter = Omit<DeadLetter, 'diedAt'> & { readonly diedAt: number | undefined };
+
+/** How many dead letters are shown at first, and at most. */
+export const LETTERS = 100;
+export const MOST_LETTERS = 2000;
+
+/** The newest `count` dead letters that have every word of `search`. */
+export interface OutboxQuery {
+  readonly search: string;
+  readonly count: number;
+}
+
+export interface OutboxFigures {
+  readonly query: OutboxQuery;
+  readonly backlog: readonly Backlog[];
+  readonly deadLetters: readonly ShownLetter[];
+  /** Whether older letters match too. */
+  readonly more: boolean;
+  /** Set if the search stopped short: how many letters it read. */
+  readonly searched?: number;
+}
+
+export interface OutboxReport {
+  /** Missing until a reading has succeeded. */
+  readonly figures: OutboxFigures | undefined;
+  readonly ageMs: number;
+  /** Why there are no newer figures. */
+  readonly trouble: string | undefined;
+  /** What the outbox itself knows to be wrong. */
+  readonly problems: readonly string[];
+}
 
 /** How the page reads an application. The page asks, so the application keeps nothing for it. */
 export interface Feed {
   changes(since: Cursor): Promise<Changes>;
   subscriptions(): Promise<Subscriptions>;
-  outbox(): Promise<OutboxReport>;
+  /** Gives `null` if the inspector has no outbox. */
+  outbox(query: OutboxQuery): Promise<OutboxReport | null>;
 }

@@ -29,7 +29,7 @@ export function mountInspector(bus: EventAggregator, element: Element, options?:
         return Promise.resolve({ status, sends: Array.from(sends, copy) });
       },
       subscriptions: () => Promise.resolve(recording.subscriptions()),
-      outbox: () => recording.outbox(),
+      outbox: (query) => recording.outbox(query),
     });
   } catch (error) {
     subscription.unsubscribe();

@@ -5,14 +5,15 @@ import type { Backlog, DeadLetter } from './model.js';
 /** What the inspector reads of an outbox. The result of `openOutbox` is one. */
 export interface InspectedOutbox {
   status(): Promise<readonly Backlog[]>;
-  deadLetters(): AsyncIterable<DeadLetter>;
+  deadLetters(filter?: { newestFirst?: boolean }): AsyncIterable<DeadLetter>;
+  health?(): { readonly problems: readonly string[] };
 }
 
 /** The options of `mountInspector` and `serveInspector`. */
 export interface InspectorOptions {
   /** How many sends are kept. The default is 10,000. */
   limit?: number;
-  /** Shows messages' fields, metadata and replies, and dead letters' payloads. They may hold secrets, so it is off by default. */
+  /** Shows the fields of messages and errors, metadata, replies, and dead letters' payloads. They may hold secrets, so it is off by default. */
   payloads?: boolean;
   /** The outbox whose backlog and dead letters are shown. */
   outbox?: InspectedOutbox;

@@ -3,7 +3,7 @@ import type { MessageClass } from '../index.js';
 import { formatTime } from './format.js';
 import { type Chain, extend, Starvation } from './loops.js';
 import type { Call, Send, Step } from './model.js';
-import type { Listener } from './recorder.js';
+import type { Listener } from './journal.js';
 
 const MAX_INDENT = 12;
 /** Lines wait until the stack is empty, so that a synchronous call has its outcome on its one line; or until so many do. */
@@ -13,6 +13,8 @@ const MAX_WAITING = 1000;
 interface Line {
   readonly step: Step;
   readonly flow: number;
+  /** The flow that began the chain, which a loop may carry on from flow to flow. */
+  readonly origin: number;
   readonly label: string;
   readonly depth: number;
   /** The nearest cause that is printed. */
@@ -31,8 +33,9 @@ function plain(text: string): string {
   );
 }
 
-function outcomeOf({ outcome, start, end, error }: Step): string {
+function outcomeOf({ outcome, start, end, error, storage }: Step & Partial<Send>): string {
   if (end === undefined) return '…';
+  if (storage === 'withdrawn' && outcome === 'ok') return 'ROLLED BACK';
   return `${outcome === 'ok' ? outcome : outcome.toUpperCase()} ${formatTime(end - start)}${error ? `: ${error.title}` : ''}`;
 }
 
@@ -50,7 +53,7 @@ export class Printer implements Listener {
     private readonly only: readonly MessageClass[] | undefined,
   ) {}
 
-  sendStarted(send: Send, message: object, cause: Step | undefined): void {
+  sendStarted(send: Send, message: object, cause: Step | undefined, before: Step | undefined): void {
     const { verb, name, channel, source, after } = send;
     const label = [`${verb} ${name}`];
     if (channel !== undefined) label.push(`on ${channel}`);
@@ -58,7 +61,8 @@ export class Printer implements Listener {
     if (after !== undefined) label.push(`after ${after}`);
     const above = cause && this.lines.get(cause);
     const hidden = this.only?.every((type) => !(message instanceof type)) ?? false;
-    this.add(send, send.flow, label.join(' '), above, above?.chain, hidden);
+    const earlier = above ?? (before && this.lines.get(before));
+    this.add(send, send.flow, label.join(' '), above, earlier?.chain, hidden, earlier);
   }
 
   callStarted(call: Call, send: Send): void {
@@ -68,7 +72,7 @@ export class Printer implements Listener {
     if (call.attempt !== undefined && call.attempt > 1) label.push(`(attempt ${call.attempt})`);
     if (chain.round > 1) label.push(`(round ${chain.round})`);
     this.add(call, send.flow, label.join(' '), above, chain, above.hidden);
-    const warning = this.starvation.check(send.flow, chain);
+    const warning = this.starvation.check(above.origin, chain);
     if (warning) this.waiting.add(`#${send.flow} ${warning}`);
   }
 
@@ -107,16 +111,18 @@ export class Printer implements Listener {
     above: Line | undefined,
     chain: Chain | undefined,
     hidden: boolean,
+    earlier = above,
   ): void {
     const parent = above?.hidden === false ? { id: above.step.id, name: above.step.name } : above?.parent;
     const depth = above ? above.depth + Number(!above.hidden) : 0;
-    const line = { step, flow, label, depth, parent, chain, hidden, muted: this.printing || !!above?.muted };
+    const muted = this.printing || !!earlier?.muted;
+    const line = { step, flow, origin: earlier?.origin ?? flow, label, depth, parent, chain, hidden, muted };
     this.lines.set(step, line);
     this.queue(line);
   }
 
   private queue(line: Line): void {
-    if (line.hidden || line.muted || (this.starvation.isStarving(line.flow) && !line.step.error)) return;
+    if (line.hidden || line.muted || (this.starvation.isStarving(line.origin) && !line.step.error)) return;
     this.waiting.add(line);
     if (this.waiting.size >= MAX_WAITING) this.idle();
   }

@@ -1,4 +1,4 @@
-// Watches a bus, and writes each send and each call of a handler into a history.
+// Watches a bus, and tells the journal of each send and each call of a handler.
 import {
   type EventAggregator,
   HandlerFailed,
@@ -10,91 +10,41 @@ import {
   TimeoutError,
   Undelivered,
 } from '../index.js';
-import { watchNotices } from '../internal/reports.js';
-import { onWithdrawn, sendOf, useAt } from '../internal/sends.js';
-import { propertyOf, withCauses } from '../internal/thrown.js';
-import { classNameOf, isObject, isThenable, onAbort } from '../internal/values.js';
-import { type Cause, type CauseStorage, closeCauses, openCauses } from './causes.js';
-import { cut, describeError, describeValue, NAME_LENGTH } from './describe.js';
-import type { History } from './history.js';
-import type { Call, Outcome, Send, Step } from './model.js';
-import { RecentMap } from './recent-map.js';
+import { subscriptionOf } from '../internal/handlers.js';
+import { declarationOf } from '../internal/messages.js';
+import { watchFailures, watchNotices } from '../internal/reports.js';
+import { callOf, onWithdrawn, sendOf, useAt } from '../internal/sends.js';
+import { watchStorage } from '../internal/storage.js';
+import { propertyOf } from '../internal/thrown.js';
+import { isThenable, onAbort } from '../internal/values.js';
+import { type Cause, Causes } from './causes.js';
+import { isTextOf, titleOf } from './errors.js';
+import { HandlerFigures } from './figures.js';
+import type { Entry, Journal } from './journal.js';
+import { SendFinder, type Tracked } from './send-finder.js';
+import { createSlot } from './slot.js';
 
 type Sending = Parameters<NonNullable<Middleware['send']>>[0];
-type Headers = Partial<Pick<MessageContext, 'id' | 'channel' | 'metadata' | 'source'>>;
 type Delivery = Parameters<NonNullable<Middleware['deliver']>>[0];
 
-/** The calls that are kept for one send. As many again are kept if they fail. */
-const CALLS = 50;
-/**
- * A server or an interval that a handler starts keeps that handler's async context for ever. So that all its sends do
- * not make one endless flow, a handler stops being a cause this long after it has finished.
- */
-const CAUSE_MS = 1000;
-/** Under heavy traffic the slowest steps outlast the history. One that took this long comes back when it ends. */
-const LONG_MS = 1000;
-
-/** Hears of steps as they happen. It must not throw. */
-export interface Listener {
-  sendStarted(send: Send, message: object, cause: Step | undefined): void;
-  callStarted(call: Call, send: Send): void;
-  /** A step has a new outcome. */
-  ended(step: Step): void;
-  /** No send or call is on the stack. */
-  idle(): void;
-}
-
-/** A send as the cause of what its middleware does. */
-interface Tracked extends Cause {
-  /** Whether every middleware has passed it on. */
-  passed?: boolean;
-}
-
-const now = (): number => Math.round(performance.now() * 1000) / 1000;
-const shorten = (text: string | undefined): string | undefined => text && cut(text, NAME_LENGTH);
-
-/** Gives the result or the error of `work` to one of the callbacks, and changes neither it nor its timing. */
-function observe(work: () => unknown, done: (value: unknown) => void, failed: (error: unknown) => void): unknown {
-  let result: unknown;
-  try {
-    result = work();
-    if (isThenable(result)) {
-      // A promise stays itself. Any other thenable is replaced, since a query builder runs again at each `then`.
-      const promise = Promise.resolve(result);
-      promise.then(done, failed);
-      return promise;
-    }
-  } catch (error) {
-    failed(error);
-    throw error;
-  }
-  done(result);
-  return result;
-}
-
 export class Recorder {
-  private steps = 0;
-  private flows = 0;
-  private depth = 0;
+  readonly figures = new HandlerFigures();
+  private readonly sends: SendFinder;
+  /** The latest attempt of each of the bus's calls. */
+  private readonly attempts = createSlot<Entry>();
   private stopped = false;
-  /** None once the recording has ended or the bus is disposed: a send that is under way would switch it on again. */
-  private causes: CauseStorage | undefined;
-  private readonly bySending = new WeakMap<object, Tracked>();
-  /** A notice names a message, not a send. */
-  private readonly byMessage: RecentMap<Tracked>;
-  /** For each send, the calls that already show an error, by handler, since the bus goes on to report it. */
-  private readonly shown = new WeakMap<Send, WeakMap<object, Map<string, Call>>>();
+  /** None once the recording has ended or the bus is disposed. */
+  private causes: Causes | undefined;
+  /** The bus reports a failure straight after its call has failed. */
+  private lastFailed: Entry | undefined = undefined;
   private readonly middleware: Subscription[];
-  private readonly stopWatching: () => void;
-  private readonly stopWaiting: () => void;
+  private readonly stops: (() => void)[];
 
   constructor(
     bus: EventAggregator,
-    private readonly history: History,
-    private readonly payloads: boolean,
-    private readonly listener?: Listener,
+    private readonly journal: Journal,
   ) {
-    this.byMessage = new RecentMap(history.limit);
+    this.sends = new SendFinder(journal);
     this.middleware = [
       useAt(bus, 'outermost', { send: (sending, next) => this.send(sending, next) }),
       // Innermost, so that each attempt of a retry is a call, and its time is the handler's own.
@@ -104,9 +54,12 @@ export class Recorder {
       }),
     ];
     // After the middleware, which a disposed bus refuses.
-    this.causes = openCauses(this);
-    this.stopWaiting = onAbort(bus.signal, () => this.dropCauses());
-    this.stopWatching = watchNotices(bus, (notice) => this.notice(notice));
+    this.causes = new Causes(this);
+    this.stops = [
+      onAbort(bus.signal, () => this.dropCauses()),
+      watchFailures(bus, (message, context, error) => this.failure(message, context, error)),
+      watchNotices(bus, (notice) => this.notice(notice)),
+    ];
   }
 
   /** What its user gets. Ending it ends the recording, and then runs `after`. */
@@ -115,8 +68,7 @@ export class Recorder {
       if (this.stopped) return;
       this.stopped = true;
       for (const subscription of this.middleware) subscription.unsubscribe();
-      this.stopWatching();
-      this.stopWaiting();
+      for (const stop of this.stops) stop();
       this.dropCauses();
       after?.();
     };
@@ -131,83 +83,122 @@ export class Recorder {
   }
 
   private dropCauses(): void {
-    if (this.causes) closeCauses(this.causes);
+    this.causes?.close();
     this.causes = undefined;
   }
 
   private send(sending: Sending, next: () => unknown): unknown {
+    const { journal } = this;
     const { verb, message } = sending;
-    const tracked = this.startSend(verb, message, sending, this.causes?.getStore());
-    const { send } = tracked;
-    this.bySending.set(sending, tracked);
-    if (verb === 'publish' || verb === 'enqueue') onWithdrawn(sending, () => this.end(send, send, 'discarded'));
+    const running = this.causes?.current;
+    const send = journal.startSend(verb, message, sending, running);
+    const tracked = this.sends.track(message, send);
+    this.sends.bySending.set(sending, tracked);
+    if (verb === 'publish' || verb === 'enqueue') onWithdrawn(sending, () => journal.end(send, send, 'discarded'));
+    if (declarationOf(message.constructor)) watchStorage(sending, (storage) => journal.noteStorage(send, storage));
     const done = (reply: unknown): void => {
-      if (!tracked.passed) this.readHeaders(send, sending);
-      if (this.payloads && reply !== undefined) send.reply = describeValue(reply);
-      if (send.outcome === 'running') this.end(send, send, tracked.passed ? 'ok' : 'stopped');
+      if (!tracked.passed) journal.readHeaders(send, sending);
+      journal.readReply(send, reply);
+      if (send.outcome === 'running') journal.end(send, send, tracked.passed ? 'ok' : 'stopped');
     };
     const failed = (error: unknown): void => {
-      // A filter, a constructor and other middleware fail outside our hook, so only the sender hears of them.
-      const failures = verb === 'publishAsync' || verb === 'collect' ? propertyOf(error, 'failures') : undefined;
-      for (const failure of Array.isArray(failures) ? failures : []) {
-        const handler = propertyOf(failure, 'handler');
-        if (typeof handler === 'string') this.blame(send, handler, propertyOf(failure, 'error'));
-      }
-      if (!tracked.passed) this.readHeaders(send, sending);
-      this.fail(send, send, error);
+      if (!tracked.passed) journal.readHeaders(send, sending);
+      const isAwaited = running && !running.isIndirect && (running.call ?? running.send).end === undefined;
+      if (!isAwaited) journal.mark(send, send, { uncaught: true });
+      journal.failSend(send, error);
     };
     return this.run(tracked, next, done, failed);
   }
 
   private pass(sending: Sending, next: () => unknown): unknown {
-    const tracked = this.bySending.get(sending);
+    const tracked = this.sends.bySending.get(sending);
     if (!tracked) return next();
     const { send } = tracked;
     tracked.passed = true;
     // Middleware may return first, and pass the send on later.
-    if (send.outcome === 'stopped') this.end(send, send, 'ok');
+    if (send.outcome === 'stopped') this.journal.end(send, send, 'ok');
     try {
       return next();
     } finally {
-      this.readHeaders(send, sending);
+      this.journal.readHeaders(send, sending);
     }
   }
 
-  private deliver({ message, handler, context }: Delivery, next: () => unknown): unknown {
+  private startCall(message: object, context: MessageContext): Entry & Cause {
+    const subscription = subscriptionOf(context);
+    const handler = subscription.name;
     const sending = sendOf(context);
-    const { send, token } = (sending && this.bySending.get(sending)) ?? this.unseen(message, context);
-    const call = this.startCall(send, handler, context.attempt);
-    const done = (): void => this.end(call, send, 'ok');
+    const tracked = (sending && this.sends.bySending.get(sending)) ?? this.sends.unseen(message, context, handler);
+    const { send, token } = tracked;
+    const counted = this.figures.of(subscription);
+    const entry = { send, token, counted, call: this.journal.startCall(send, handler, counted, context.attempt) };
+    if (tracked.isGuess) entry.call.guessed = true;
+    if (!tracked.passed) tracked.entry = entry;
+    this.attempts.set(callOf(context), entry);
+    return entry;
+  }
+
+  private deliver({ message, context }: Delivery, next: () => unknown): unknown {
+    const { journal } = this;
+    const entry = this.startCall(message, context);
     const failed = (error: unknown): void => {
       const { aborted, reason } = context.signal as { aborted: boolean; reason: unknown };
       const gaveUp = aborted && (error === reason || propertyOf(error, 'cause') === reason);
-      if (gaveUp && !(reason instanceof TimeoutError)) this.end(call, send, 'aborted');
-      else this.fail(call, send, error);
+      if (gaveUp && !(reason instanceof TimeoutError)) journal.endCall(entry, 'aborted');
+      else journal.failCall(entry, error);
     };
-    return this.run({ send, token, call }, next, done, failed);
+    const result = this.run(entry, next, () => journal.endCall(entry, 'ok'), failed);
+    if (entry.call.end === undefined) {
+      entry.counted!.figures.wait(entry.call);
+      journal.wait(entry.send, entry.call);
+    }
+    return result;
+  }
+
+  /** A handler's turn has failed in the end. Its filter, its constructor and other middleware do so outside our hook. */
+  private failure(message: object, context: MessageContext, error: unknown): void {
+    const entry = this.attempts.get(callOf(context)) ?? this.startCall(message, context);
+    this.journal.failCall(entry, error);
+    this.journal.settleCall((this.lastFailed = entry));
   }
 
   private notice(notice: Notice): void {
     if (!(notice instanceof HandlerFailed || notice instanceof Undelivered || notice instanceof HandlerSlow)) return;
-    const { message } = notice;
-    const latest = this.byMessage.get(message);
-    const cause = this.causes?.getStore();
-    // One object may be sent many times. The send that is running is then a better guess than the latest.
-    const known = latest && cause?.token === latest.token ? cause : latest;
-    if (notice instanceof HandlerFailed) {
-      this.blame((known ?? this.unseen(message, notice)).send, notice.handler, notice.error);
-    } else if (notice instanceof Undelivered) {
-      const { send } = known ?? this.unseen(message, notice);
-      this.end(send, send, notice.reason === 'unheard' ? 'unheard' : 'undelivered');
-    } else if (known) {
-      const calls = known.send.calls.filter(({ name, slow }) => name === notice.handler && !slow);
-      const call = calls.find(({ end }) => end === undefined) ?? calls.at(-1);
-      if (call) call.slow = true;
-      this.keep(known.send);
-      this.history.touch(known.send);
+    if (notice instanceof HandlerFailed) return this.reported(notice);
+    const running = this.causes?.current;
+    const known = this.sends.known(notice.message, running);
+    if (notice instanceof Undelivered) {
+      const { send } = known ?? this.sends.unseen(notice.message, notice);
+      return this.journal.end(send, send, notice.reason === 'unheard' ? 'unheard' : 'undelivered');
     }
+    // In a browser, the timer that reports it does not know its call.
+    const calls = running?.call ? [running.call] : (known?.send.calls ?? []);
+    const call = calls.find(({ name, slow, end }) => name === notice.handler && !slow && end === undefined);
+    if (known && call) this.journal.mark(known.send, call, { slow: true });
   }
 
+  /** Nobody awaits this failure. Send middleware, links and outboxes report some that no handler's call has shown. */
+  private reported(notice: HandlerFailed): void {
+    const { journal, lastFailed } = this;
+    const { message, handler, error } = notice;
+    this.lastFailed = undefined;
+    if (lastFailed?.call.name === handler && isTextOf(lastFailed.call.error, error)) {
+      return journal.mark(lastFailed.send, lastFailed.call, { uncaught: true });
+    }
+    const { send, entry } =
+      this.sends.known(message, this.causes?.current) ?? this.sends.unseen(message, notice, handler);
+    const shown = send.calls.findLast((call) => call.name === handler && isTextOf(call.error, error));
+    if (!shown && isTextOf(send.error, error)) return journal.mark(send, send, { uncaught: true });
+    const stalled = !shown && send.calls.find(({ name, end }) => name === handler && end === undefined);
+    if (stalled) return journal.mark(send, stalled, { slow: true, warning: titleOf(error) });
+    // A durable attempt may fail after its handler has returned, as when what it sent is refused.
+    const attempt = entry?.call.name === handler ? entry : undefined;
+    const call = attempt?.call ?? shown ?? journal.startCall(send, handler, undefined);
+    journal.failCall({ send, call, counted: attempt?.counted }, error);
+    if (!call.retried) journal.mark(send, call, { uncaught: true });
+  }
+
+  /** Gives the result or the error of `next` to one of the callbacks, and changes neither it nor its timing. */
   private run(
     cause: Cause,
     next: () => unknown,
@@ -216,131 +207,21 @@ export class Recorder {
   ): unknown {
     // A send that is under way keeps its middleware.
     if (this.stopped) return next();
-    this.depth++;
+    const { journal } = this;
+    journal.depth++;
     try {
-      return observe(() => (this.causes ? this.causes.run(cause, next) : next()), done, failed);
+      const result = this.causes ? this.causes.run(cause, next) : next();
+      if (!isThenable(result)) return (done(result), result);
+      // A promise stays itself. Any other thenable is replaced, since a query builder runs again at each `then`.
+      const promise = Promise.resolve(result);
+      promise.then(done, failed);
+      return promise;
+    } catch (error) {
+      failed(error);
+      throw error;
     } finally {
-      if (--this.depth === 0) this.listener?.idle();
+      journal.depth--;
+      journal.rest();
     }
-  }
-
-  /** The send of a message that did not pass the middleware: one that an outbox stored, or an older one. */
-  private unseen(message: object, headers: Headers): Tracked {
-    const known = this.byMessage.get(message);
-    if (known) return known;
-    const original = this.history.find(headers.id);
-    if (original?.name === classNameOf(message)) return this.track(message, original);
-    const tracked = this.startSend('deliver', message, headers);
-    this.readHeaders(tracked.send, headers);
-    this.end(tracked.send, tracked.send, 'ok');
-    return tracked;
-  }
-
-  private startSend(verb: string, message: object, { channel, source, metadata }: Headers, running?: Cause): Tracked {
-    const start = now();
-    const step = running?.call ?? running?.send;
-    const isOver = start - (step?.end ?? start) > CAUSE_MS;
-    const cause = isOver ? undefined : running;
-    const parent = cause?.send ?? this.history.find(metadata?.causationId);
-    const send: Send = {
-      id: ++this.steps,
-      name: classNameOf(message),
-      start,
-      end: undefined,
-      outcome: 'running',
-      error: undefined,
-      verb,
-      flow: parent?.flow ?? ++this.flows,
-      causeSend: parent?.id,
-      causeCall: cause?.call?.id,
-      after: parent ? undefined : running?.call?.name,
-      channel: channel === undefined ? undefined : shorten(String(channel)),
-      source: shorten(source),
-      messageId: undefined,
-      payload: this.payloads ? describeValue(message) : undefined,
-      metadata: undefined,
-      reply: undefined,
-      calls: [],
-      omitted: 0,
-      position: 0,
-      version: 0,
-    };
-    this.history.add(send);
-    this.listener?.sendStarted(send, message, cause?.call ?? parent);
-    return this.track(message, send);
-  }
-
-  private track(message: object, send: Send): Tracked {
-    const tracked = { send, token: this.byMessage.get(message)?.token ?? ++this.steps, passed: false };
-    this.byMessage.set(message, tracked);
-    return tracked;
-  }
-
-  /** Middleware may have written these. */
-  private readHeaders(send: Send, { id, metadata }: Headers): void {
-    if (typeof id === 'string' && id !== send.messageId) this.history.identify(send, cut(id, NAME_LENGTH));
-    if (this.payloads && isObject(metadata) && Object.keys(metadata).length) send.metadata = describeValue(metadata);
-  }
-
-  private startCall(send: Send, name: string, attempt: number | undefined): Call {
-    this.keep(send);
-    const id = ++this.steps;
-    const call: Call = {
-      id,
-      name,
-      start: now(),
-      end: undefined,
-      outcome: 'running',
-      error: undefined,
-      attempt,
-      slow: false,
-    };
-    if (send.calls.length < CALLS) send.calls.push(call);
-    else send.omitted++;
-    this.history.touch(send);
-    this.listener?.callStarted(call, send);
-    return call;
-  }
-
-  /** Shows a failure that the bus has put down to a handler, unless its call already does. */
-  private blame(send: Send, handler: string, error: unknown): void {
-    const callWith = (each: unknown): Call | undefined =>
-      isObject(each) ? this.shown.get(send)?.get(each)?.get(handler) : undefined;
-    const isShown = isObject(error)
-      ? callWith(error)
-      : send.calls.some((call) => call.name === handler && call.error?.title === describeError(error).title);
-    if (isShown) return;
-    // Middleware may have wrapped what the handler threw.
-    const wrapped = withCauses(error).map(callWith).find(Boolean);
-    const aborted = send.calls.findLast(({ name, outcome }) => name === handler && outcome === 'aborted');
-    this.fail(wrapped ?? aborted ?? this.startCall(send, handler, undefined), send, error);
-  }
-
-  private fail(step: Send | Call, send: Send, error: unknown): void {
-    this.keep(send);
-    step.error = describeError(error);
-    if ('slow' in step && isObject(error)) {
-      const errors = this.shown.get(send) ?? new WeakMap<object, Map<string, Call>>();
-      this.shown.set(send, errors.set(error, (errors.get(error) ?? new Map<string, Call>()).set(step.name, step)));
-    }
-    if ('slow' in step && send.calls.length < 2 * CALLS && !send.calls.includes(step)) {
-      send.calls.push(step);
-      send.omitted--;
-    }
-    this.end(step, send, 'failed');
-  }
-
-  /** A send that waited or ran for long may be forgotten by the time that it matters. It comes back as the newest. */
-  private keep(send: Send): void {
-    if (send.position < this.history.oldest) this.history.add(send);
-  }
-
-  private end(step: Step, send: Send, outcome: Outcome): void {
-    step.end ??= now();
-    if (step.end - step.start >= LONG_MS) this.keep(send);
-    step.outcome = outcome;
-    this.history.touch(send);
-    this.listener?.ended(step);
-    if (this.depth === 0) this.listener?.idle();
   }
 }

@@ -1,77 +1,48 @@
 // One recording of a bus, and the answers to the page's three questions.
 import type { EventAggregator } from '../index.js';
-import { cut, describeError, NAME_LENGTH, PAYLOAD_LENGTH, STACK_LENGTH } from './describe.js';
 import { History } from './history.js';
-import type { Cursor, DeadLetter, OutboxReport, Send, Status, SubscriptionGroup, Subscriptions } from './model.js';
+import { Journal } from './journal.js';
+import type { Cursor, OutboxQuery, OutboxReport, Send, Status, Subscriptions } from './model.js';
 import { DEFAULT_LIMIT, type InspectorOptions } from './options.js';
+import { OutboxReader } from './outbox-reader.js';
 import { Recorder } from './recorder.js';
-
-const CHANNELS = 4;
-const DEAD_LETTERS = 100;
+import { readSubscriptions } from './subscriptions.js';
 
 export class Recording {
   readonly recorder: Recorder;
-  private readonly run = Math.random().toString(36).slice(2);
+  private readonly run = Math.random().toString(36).slice(2, 10);
+  private readonly started = performance.now();
   private readonly history: History;
-  private readonly options: InspectorOptions;
-  /** The reading of the outbox that is under way. Pages share it, so that a slow database gets no pile of queries. */
-  private reading: Promise<OutboxReport> | undefined = undefined;
+  private readonly payloads: boolean;
+  private readonly reader: OutboxReader | undefined;
 
   constructor(
     private readonly bus: EventAggregator,
-    options: InspectorOptions | undefined,
+    { limit = DEFAULT_LIMIT, payloads = false, outbox }: InspectorOptions = {},
   ) {
-    this.options = { ...options };
-    this.history = new History(options?.limit ?? DEFAULT_LIMIT);
-    this.recorder = new Recorder(bus, this.history, options?.payloads ?? false);
+    this.payloads = payloads;
+    this.history = new History(limit);
+    this.reader = outbox && new OutboxReader(outbox, payloads);
+    this.recorder = new Recorder(bus, new Journal(this.history, payloads));
   }
 
   /** The sends are the live ones, and are found as they are read. */
   changes(since: Cursor): { status: Status; sends: Iterable<Send> } {
-    const { run, history } = this;
+    const { run, started, history, payloads } = this;
     const now = performance.now();
-    const { version, oldest } = history;
-    const { payloads = false } = this.options;
+    const { version, oldest, added } = history;
+    const disposed = this.bus.signal.aborted;
     return {
-      status: { run, version, oldest, now, epoch: Date.now() - now, payloads, disposed: this.bus.signal.aborted },
+      status: { run, version, oldest, added, started, now, epoch: Date.now() - now, payloads, disposed },
       sends: history.changedSince(since.run === run ? since.version : 0),
     };
   }
 
   subscriptions(): Subscriptions {
-    const { subscriptions, running, queued, held } = this.bus.inspect();
-    const groups = new Map<string, SubscriptionGroup>();
-    for (const { message, handler, kind, channel, weak } of subscriptions) {
-      const key = JSON.stringify([message, handler]);
-      const group = groups.get(key) ?? { message, handler, kind, channels: [], count: 0, weak: 0 };
-      groups.set(key, group);
-      group.count++;
-      if (weak) group.weak++;
-      if (channel === null || group.channels.length > CHANNELS) continue;
-      const name = cut(String(channel), NAME_LENGTH);
-      if (!group.channels.includes(name)) group.channels.push(group.channels.length < CHANNELS ? name : '…');
-    }
-    return { groups: [...groups.values()], running: running.length, queued, held };
+    return readSubscriptions(this.bus, this.recorder.figures);
   }
 
-  outbox(): Promise<OutboxReport> {
-    return (this.reading ??= this.readOutbox().finally(() => (this.reading = undefined)));
-  }
-
-  private async readOutbox(): Promise<OutboxReport> {
-    const { outbox, payloads } = this.options;
-    if (!outbox) return { state: 'absent' };
-    try {
-      const backlog = await outbox.status();
-      const deadLetters: DeadLetter[] = [];
-      for await (const { handler, id, type, payload, error } of outbox.deadLetters()) {
-        const shown = payloads && payload !== undefined ? cut(payload, PAYLOAD_LENGTH) : undefined;
-        deadLetters.push({ handler, id: cut(id, NAME_LENGTH), type, payload: shown, error: cut(error, STACK_LENGTH) });
-        if (deadLetters.length === DEAD_LETTERS) break;
-      }
-      return { state: 'read', backlog, deadLetters };
-    } catch (error) {
-      return { state: 'failed', error: describeError(error).title };
-    }
+  async outbox(query: OutboxQuery): Promise<OutboxReport | null> {
+    return (await this.reader?.report(query)) ?? null;
   }
 }

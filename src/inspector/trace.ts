@@ -2,6 +2,7 @@ import type { EventAggregator, MessageClass, Subscription } from '../index.js';
 import { callback, checkBus, checkOptions, type Rules } from '../internal/checks.js';
 import { isClass } from '../internal/values.js';
 import { History } from './history.js';
+import { Journal } from './journal.js';
 import { Printer } from './printer.js';
 import { Recorder } from './recorder.js';
 
@@ -28,5 +29,5 @@ export function trace(bus: EventAggregator, options?: TraceOptions): Subscriptio
   checkBus('trace', bus);
   checkOptions('trace', options, RULES);
   const printer = new Printer(options?.print ?? ((line) => console.log(line)), options?.only && [...options.only]);
-  return new Recorder(bus, new History(REMEMBERED), false, printer).subscription(() => printer.close());
+  return new Recorder(bus, new Journal(new History(REMEMBERED), false, printer)).subscription(() => printer.close());
 }

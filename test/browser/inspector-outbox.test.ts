@@ -31,10 +31,10 @@ test("an outbox's attempts are in their sender's flow, and its backlog and dead 
     await page.getByRole('tab', { name: 'Outbox' }).click();
     await page.getByRole('row', { name: 'mail.confirm 0 – 1' }).waitFor();
     await page.getByRole('row', { name: /^ledger\.book 1 .* 0$/ }).waitFor();
-    await page.locator('summary', { hasText: 'No mailbox' }).click();
+    await page.locator('.letter', { hasText: 'No mailbox' }).click();
     await page.getByText('"customer":"secret"').waitFor();
     const withheld = await discreet.get('outbox');
-    expect(withheld.deadLetters).toMatchObject([{ handler: 'mail.confirm', type: 'test.placed' }]);
+    expect(withheld.figures.deadLetters).toMatchObject([{ handler: 'mail.confirm', type: 'test.placed' }]);
     expect(JSON.stringify(withheld)).not.toContain('secret');
 
     gate.resolve();

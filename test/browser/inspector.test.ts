@@ -4,11 +4,12 @@ import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { buildSync } from 'esbuild';
 import type { Browser, Page } from 'playwright-core';
-import { EventAggregator } from 'tsyringe-event-aggregator';
+import { EventAggregator, retry } from 'tsyringe-event-aggregator';
 import { deferred } from '../support/async.js';
 import { Ask, fail, never, Ping, Pong, setUp } from '../support/bus.js';
 import { launchChromium } from '../support/chromium.js';
 import { served } from '../support/inspector.js';
+import { freePorts } from '../support/nats-server.js';
 import { startNode } from '../support/process.js';
 
 let browser: Browser;
@@ -64,8 +65,8 @@ test('a failed flow is found by search, and opens at its error, by keyboard alon
   await sees('Flow #14');
   expect(await flows().count()).toBe(1);
   expect(await steps()).toEqual(['Ping', 'Orders.place', 'Ask', 'charge']);
-  expect(await waterfall().locator('pre').textContent()).toMatch(
-    /^RangeError: The card was declined\n +at .*charge .*inspector\.test/,
+  expect(await waterfall().locator('.error').innerText()).toMatch(
+    /^RangeError: The card was declined\s+at .*charge .*inspector\.test/,
   );
 
   await page.keyboard.press('Tab');
@@ -91,7 +92,7 @@ test("an error's causes are found by search, and are in view below its stack", a
   await flows().click();
   await sees('Flow #1');
   const inView = await waterfall()
-    .locator('.stack strong')
+    .locator('.error strong')
     .evaluateAll((titles) =>
       titles
         .filter((title) => {
@@ -138,6 +139,145 @@ test('a paused page asks for nothing, and catches up when it resumes', async () 
   expect([await flows().count(), asked]).toEqual([1, []]);
   await press('Resume');
   await flowCount(2);
+});
+
+test('a pause that outlasts the history says how many sends were missed', async () => {
+  const bus = application();
+  await page.goto((await served(bus, { limit: 10 })).url);
+  await sees('Live');
+  await press('Pause');
+  await sees('Paused');
+  for (let count = 0; count < 25; count++) bus.publish(new Pong());
+  await press('Resume');
+  await sees(/missed 15 sends .* keeps only the last 10\. Raise/);
+  await press('Close');
+  await page.getByText('missed').waitFor({ state: 'detached' });
+});
+
+test("a flow's failure is the error that nobody caught, and a retry that succeeds is none", async () => {
+  const bus = application();
+  async function checkOut() {
+    await bus.request(new Ask(13)).catch(() => {});
+    throw new Error('Out of stock');
+  }
+  const flaky = (_: Pong, { attempt }: any) => attempt === 1 && fail(new Error('Try again'))();
+  bus.subscribe(Pong, checkOut, { channel: 'caught' });
+  bus.subscribe(Pong, flaky, { name: 'flaky', use: [retry({ backoffMs: 0 })] });
+  await page.goto((await served(bus)).url);
+  bus.publish(new Pong(), { channel: 'caught' });
+  bus.publish(new Pong());
+  await bus.drain();
+  await flows().filter({ hasText: '1 send, 2 calls' }).click();
+  await waterfall().getByRole('button', { name: 'flaky failed retried' }).waitFor();
+  await press('failed 1');
+  await flows().filter({ hasText: 'Out of stock' }).click();
+  await waterfall().getByRole('button', { name: 'charge failed caught' }).waitFor();
+  expect(await page.locator('.error strong').allTextContents()).toEqual(['Error: Out of stock']);
+});
+
+test("an error's long message, its fields, its last cause and its stack can be read and searched", async () => {
+  const bus = application();
+  const root = Object.assign(new Error('disk full'), { code: '53100', detail: 'Tablespace archive' });
+  const cause = [1, 2, 3, 4, 5, 6].reduce((cause, at) => new Error(`step ${at}`, { cause }), root as Error);
+  function saveOrder() {
+    throw new Error(`insert into ${'"a", '.repeat(200)}"middle", ${'"b", '.repeat(200)} - violates unique`, { cause });
+  }
+  bus.subscribe(Pong, saveOrder, { name: 'saves' });
+  await page.goto((await served(bus, { payloads: true })).url);
+  bus.publish(new Pong());
+  bus.publish(new Ping(13));
+  await flowCount(2);
+  await page.getByLabel('Search flows').fill('violates middle 53100 tablespace saveOrder');
+  await flows().filter({ hasText: 'declined' }).waitFor({ state: 'detached' });
+  await flows().click();
+  for (const text of ['- violates unique', 'Caused by: Error: disk full', 'detail: "Tablespace archive"']) {
+    await waterfall().getByText(text).first().waitFor();
+  }
+  await page.getByText('The whole message').click();
+  expect(await page.locator('.error').first().innerText()).toContain('"middle"');
+
+  // A click below an opened stack lands where it was aimed.
+  await page.locator('summary', { hasText: 'saveOrder' }).click();
+  await page.locator('summary').last().click({ delay: 50 });
+  expect(await page.locator('details[open]').count()).toBe(3);
+});
+
+describe('the place is kept', () => {
+  const cursor = () => page.locator('.row.cursor');
+  const isSeen = (selector: string) =>
+    page.locator(selector).evaluate((element) => {
+      const { x, y, width, height } = element.getBoundingClientRect();
+      return element.contains(document.elementFromPoint(x + width / 2, y + height / 2));
+    });
+
+  test("flows that arrive do not push the keyboard's row off the screen", async () => {
+    const bus = application();
+    await page.goto((await served(bus)).url);
+    for (const n of [13, 1]) bus.publish(new Ping(n));
+    await flowCount(2);
+    await page.getByLabel('Search flows').press('ArrowDown');
+    await page.keyboard.press('ArrowDown');
+    let total = 2;
+    for (const more of [3, 25, 170]) {
+      for (let count = 0; count < more; count++) bus.publish(new Pong());
+      await flowCount((total += more));
+      expect([await cursor().textContent(), await isSeen('.row.cursor')]).toEqual([
+        expect.stringContaining('declined'),
+        true,
+      ]);
+    }
+  });
+
+  test('at 375 px the focus goes with Enter to the flow, and with Back to its row', async () => {
+    const bus = application();
+    await page.setViewportSize({ width: 375, height: 500 });
+    await page.goto((await served(bus)).url);
+    bus.publish(new Ping(13));
+    await flowCount(1);
+    await page.getByLabel('Search flows').press('ArrowDown');
+    await page.keyboard.press('Enter');
+    await page.locator('.step:focus', { hasText: 'charge' }).waitFor();
+    expect(await isSeen('.step:focus')).toBe(true);
+    await page.goBack();
+    await page.locator('.list:focus').waitFor();
+    expect(await isSeen('.row.cursor')).toBe(true);
+  });
+
+  test('a reload keeps the tab, the searches, the filters, the order and the flow', async () => {
+    const bus = application();
+    await page.goto((await served(bus)).url);
+    for (const n of [1, 13, 2]) bus.publish(new Ping(n));
+    await press('failed 1');
+    await page.getByLabel('Search flows').fill('card');
+    await flows().click();
+    await openTab('Subscriptions');
+    await page.getByLabel('Search subscriptions').fill('orders');
+    await press('Calls');
+    await page.reload();
+    await page.locator('th[aria-sort=descending]', { hasText: 'Calls' }).waitFor();
+    expect(await page.locator('tbody tr').count()).toBe(1);
+    await openTab('Flows');
+    await sees('Flow #2');
+    await page.getByRole('button', { name: 'failed 1', pressed: true }).waitFor();
+    expect(await page.getByLabel('Search flows').inputValue()).toBe('card');
+  });
+});
+
+test('the table sorts all its handlers by each column, in both directions', async () => {
+  const bus = new EventAggregator();
+  await page.goto(`${(await served(bus)).url}#tab=subscriptions`);
+  for (let n = 100; n < 350; n++) bus.subscribe(Ping, n === 340 ? never : () => {}, { name: `view ${n}` });
+  bus.publish(new Ping());
+  await sees('1 running');
+  const first = () => page.locator('td[data-heading=Handler]').first().innerText();
+  await press('Running');
+  expect(await first()).toBe('view 340');
+  await press('Handler');
+  expect(await first()).toBe('view 100');
+  await press('Handler');
+  expect(await first()).toBe('view 349');
+  await press('Show 50 more');
+  expect(await page.locator('tbody tr').count()).toBe(250);
 });
 
 test('the page forgets what the application does, but for the flow that is open', async () => {
@@ -187,7 +327,7 @@ test('a flow opens with its first failure in view, however many unheard events c
   await flows().click();
   await waterfall().getByText('Error: At last').waitFor();
   await page.waitForFunction(() => {
-    const { top } = document.querySelector('.stack')!.getBoundingClientRect();
+    const { top } = document.querySelector('.error')!.getBoundingClientRect();
     return top > 0 && top < innerHeight;
   });
 });
@@ -211,21 +351,31 @@ test('a loop of thousands of sends opens, and shows the failure at its end', asy
 describe('after a restart of the server', () => {
   async function restart(token?: string) {
     const bus = application();
-    const first = await served(bus, { token });
+    const [port] = await freePorts(1);
+    const first = await served(bus, { token, port });
     await page.goto(first.url);
     bus.publish(new Ping(13));
     await flows().click();
     await first.close();
-    await page.getByRole('alert').getByText('This page keeps trying').waitFor();
+    await page
+      .getByRole('alert')
+      .getByText(
+        token
+          ? /has stopped\. This page keeps trying.* What is shown is from \d/
+          : /has stopped\. If it starts again, it has a new address/,
+      )
+      .waitFor();
     const next = new EventAggregator();
-    const second = await served(next, { token, port: Number(new URL(first.url).port) });
+    const second = await served(next, { token, port });
     next.publish(new Pong());
     return second;
   }
 
-  test('with a fixed token, the page goes on by itself', async () => {
+  test('with a fixed token, the page goes on by itself, and says what is gone', async () => {
     await restart('the-same-token-each-time');
     await sees('Nobody heard Pong');
+    await sees(/The application restarted at .* The old one, with 1 flow, is gone/);
+    await sees('It is from before a restart.');
     expect([await flows().count(), await page.getByRole('alert').count(), await waterfall().count()]).toEqual([
       1, 0, 0,
     ]);
@@ -268,7 +418,7 @@ test.each([1200, 375])('at %d px, markup and long names show as text, and no vie
   await openTab('Subscriptions');
   await check();
   await openTab('Outbox');
-  await page.locator('summary').click();
+  await page.locator('.letter').click();
   await check();
 });
 
@@ -317,6 +467,14 @@ describe('mounted', () => {
     await page.evaluate('void bus.dispose()');
     await page.getByRole('alert').getByText('The bus is disposed').waitFor();
     expect([await flows().count(), await page.getByText('Live', { exact: true }).count()]).toEqual([2, 0]);
+  });
+
+  test("it leaves the application's URL alone", async () => {
+    await page.evaluate(`mount('aside'); send()`);
+    await flows().first().click();
+    await openTab('Subscriptions');
+    await sees('Clicked');
+    expect(page.url()).toBe('about:blank');
   });
 
   test('in a narrow element, the three filters share a row', async () => {

@@ -1,5 +1,6 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { AsyncResource } from 'node:async_hooks';
 import { EventAggregator, HandlerSlow, Undelivered } from 'tsyringe-event-aggregator';
+import type { ErrorText } from '../../src/inspector/model.js';
 import { deferred, until } from '../support/async.js';
 import { Ask, fail, heard, Ping, Pong, setUp, silenceConsole } from '../support/bus.js';
 import { collectUntil, dropped, expectCollected } from '../support/gc.js';
@@ -114,29 +115,29 @@ describe('memory', () => {
     gate.resolve();
   });
 
-  // Until it is disabled, each storage adds to the cost of every promise in the process.
-  test.each(['disposed', 'collected'])('a trace gives up its async context when its bus is %s', async (how) => {
-    const used = jest.spyOn(AsyncLocalStorage.prototype, 'run');
-    const disabled = jest.spyOn(AsyncLocalStorage.prototype, 'disable');
+  // Until then, each adds to the cost of every promise in the process.
+  test.each(['disposed', 'collected'])('a trace gives up its async hook when its bus is %s', async (how) => {
+    const marks = () => Object.getOwnPropertySymbols(new AsyncResource('test'));
+    const before = marks();
+    let own: symbol[] = [];
     dropped(() => {
       const bus = new EventAggregator();
       traced(bus);
+      own = marks().filter((mark) => !before.includes(mark));
       bus.publish(new Ping());
       if (how === 'disposed') void bus.dispose();
       return bus;
     });
-    const [storage] = used.mock.contexts;
-    // A mock keeps its arguments, which lead to the bus.
-    used.mockRestore();
-    const isDisabled = () => disabled.mock.contexts.includes(storage);
-    if (how === 'collected') await collectUntil(isDisabled);
-    expect(isDisabled()).toBe(true);
-    disabled.mockRestore();
+    const isGone = () => !marks().includes(own[0]);
+    if (how === 'collected') await collectUntil(isGone);
+    expect([own.length, isGone()]).toEqual([1, true]);
   });
 
   test('of a send with very many handlers it keeps the first calls, and later ones that fail', async () => {
     const { bus } = setUp();
     const { sends } = await served(bus);
+    // On a busy machine any call may be slow enough to be kept.
+    jest.spyOn(performance, 'now').mockReturnValue(performance.now());
     for (let n = 0; n < 500; n++)
       bus.subscribe(Ping, n === 400 ? fail(new Error('no')) : () => {}, { name: `view ${n}` });
     bus.publish(new Ping());
@@ -205,9 +206,9 @@ describe('payloads', () => {
 });
 
 describe('errors', () => {
-  async function errorOf(thrown: unknown) {
+  async function errorOf(thrown: unknown, payloads = false) {
     const { bus, failures } = setUp();
-    const { sends } = await served(bus);
+    const { sends } = await served(bus, { payloads });
     bus.subscribe(Ping, fail(thrown));
     bus.publish(new Ping());
     expect(failures.map(({ error }) => error === thrown)).toEqual([true]);
@@ -216,26 +217,52 @@ describe('errors', () => {
     return calls[0].error!;
   }
 
+  const messages = ({ parts }: ErrorText) => parts.map(({ message }) => message);
+  const chain = (length: number) =>
+    Array.from({ length }).reduce((cause, _, at) => new Error(`step ${at}`, { cause }), undefined);
+
   test('an error has its stack, and those of its causes', async () => {
     class Declined extends Error {}
-    const { title, stack } = await errorOf(new Declined('no funds', { cause: new TypeError('bad card') }));
-    expect(title).toBe('Declined: no funds');
-    expect(stack).toMatch(/^Declined: no funds\n +at .*recording\.test[^]*\nCaused by: TypeError: bad card\n +at /);
+    const stack = expect.stringMatching(/^ +at .*recording\.test/);
+    expect(await errorOf(new Declined('no funds', { cause: new TypeError('bad card') }))).toMatchObject({
+      title: 'Declined: no funds',
+      parts: [
+        { message: 'Declined: no funds', stack },
+        { message: 'TypeError: bad card', stack },
+      ],
+    });
   });
 
-  test('long stacks leave room for the last cause', async () => {
-    const frames = `\n    at step (${'/folder'.repeat(25)}/file.js:1:1)`.repeat(10);
-    const wrap = (cause: unknown, message: string) =>
-      Object.assign(new Error(message, { cause }), { stack: `Error: ${message}${frames}` });
-    const { stack } = await errorOf(['disk full', 'write', 'store', 'save', 'order'].reduce(wrap, undefined));
-    expect(stack).toMatch(/\nCaused by: Error: disk full\n +at step/);
-    expect(stack.length).toBeLessThanOrEqual(4001);
+  test("a database's long message is whole, and its title ends with the reason", async () => {
+    const text = `insert into "orders" (${'"column", '.repeat(60)}) - duplicate key value violates unique constraint`;
+    const error = await errorOf(new Error(text));
+    expect(messages(error)).toEqual([`Error: ${text}`]);
+    expect(error.title).toMatch(/^Error: insert into .*characters cut.*violates unique constraint$/);
+  });
+
+  test('every cause is kept, and of very many both ends are', async () => {
+    expect(messages(await errorOf(chain(8)))).toEqual([7, 6, 5, 4, 3, 2, 1, 0].map((at) => `Error: step ${at}`));
+    const long = await errorOf(chain(50));
+    expect([long.parts.length, long.omitted, messages(long).at(-1)]).toEqual([20, 30, 'Error: step 0']);
+  });
+
+  test("an error's fields are shown only with `payloads`, and are named without", async () => {
+    const get = jest.fn();
+    const error = Object.assign(new Error('no'), { code: '23505', detail: 'Key (mail)=(secret)', hint: undefined });
+    Object.defineProperty(error, 'lazy', { get, enumerable: true });
+    const [discreet, open] = [await errorOf(error), await errorOf(error, true)];
+    expect([discreet.parts[0].hidden, JSON.stringify(discreet).includes('secret')]).toEqual([
+      'code, detail, lazy',
+      false,
+    ]);
+    expect(open.parts[0].fields).toBe('{ code: "23505", detail: "Key (mail)=(secret)", lazy: [getter] }');
+    expect(get).not.toHaveBeenCalled();
   });
 
   test('an AggregateError, as from a refused connection, shows what it holds', async () => {
-    const { title, stack } = await errorOf(new AggregateError([new Error('refused on IPv6'), new Error('and IPv4')]));
-    expect(title).toBe('AggregateError: Error: refused on IPv6');
-    expect(stack).toMatch(/\nCaused by: Error: refused on IPv6\n[^]*\nCaused by: Error: and IPv4\n/);
+    const error = await errorOf(new AggregateError([new Error('refused on IPv6'), new Error('and IPv4')]));
+    expect(error.title).toBe('AggregateError: Error: refused on IPv6');
+    expect(messages(error)).toEqual(['AggregateError', 'Error: refused on IPv6', 'Error: and IPv4']);
   });
 
   test('an error that middleware wraps is one failed call', async () => {
@@ -252,8 +279,8 @@ describe('errors', () => {
     });
     bus.subscribe(Ping, fail(new Error('no')));
     bus.publish(new Ping());
-    expect((await sends())[0].calls.map(({ error }) => error!.stack)).toEqual([
-      expect.stringMatching(/^Error: rolled back\n[^]*Caused by: Error: no\n/),
+    expect((await sends())[0].calls.map(({ error }) => messages(error!))).toEqual([
+      ['Error: rolled back', 'Error: no'],
     ]);
   });
 
@@ -269,10 +296,10 @@ describe('errors', () => {
     ]);
   });
 
-  test('a huge message leaves room for the stack', async () => {
-    const { stack } = await errorOf(new Error('x'.repeat(1e6)));
-    expect(stack).toMatch(/…\n +at .*recording\.test/);
-    expect(stack.length).toBeLessThanOrEqual(4001);
+  test('a huge message keeps both its ends, says what is cut, and leaves room for the stack', async () => {
+    const [{ message, stack }] = (await errorOf(new Error(`${'x'.repeat(1e6)} at last`))).parts;
+    expect(message.replace(/x+/g, 'x')).toBe('Error: x …[960,015 characters cut]… x at last');
+    expect(stack).toMatch(/^ +at .*recording\.test/);
   });
 
   test.each([
@@ -305,15 +332,10 @@ test('a send that names a kept one as its cause joins that flow', async () => {
   expect([pong.flow, pong.causeSend]).toEqual([ping.flow, ping.id]);
 });
 
-test('subscriptions are counted for each handler and class', async () => {
-  const bus = new EventAggregator();
-  const { get } = await served(bus);
-  const owner = {};
-  for (let channel = 0; channel < 9; channel++) bus.subscribe(Ping, () => {}, { name: 'row', channel, owner });
-  bus.handle(Ask, () => 1, { name: 'answer' });
-  expect((await get('subscriptions')).groups).toEqual([
-    { message: 'Ping', handler: 'row', kind: 'event', channels: ['0', '1', '2', '3', '…'], count: 9, weak: 9 },
-    { message: 'Ask', handler: 'answer', kind: 'command', channels: [], count: 1, weak: 0 },
-  ]);
-  bus.unregister(owner);
+test('a `causationId` that several kept sends have joins none of their flows', async () => {
+  const { bus } = setUp();
+  const { sends } = await served(bus);
+  for (const event of [new Ping(), new Pong()]) bus.publish(event, { id: 'order-7' });
+  bus.publish(new Pong(), { metadata: { causationId: 'order-7' } });
+  expect((await sends()).map(({ flow }) => flow)).toEqual([1, 2, 3]);
 });

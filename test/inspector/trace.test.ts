@@ -62,16 +62,24 @@ describe('causes', () => {
     expect(lines.slice(6)).toEqual(['#1       hears ← Pong ok', '#2       hears ← Pong ok']);
   });
 
-  test('what a finished handler has started long ago begins a flow of its own', async () => {
+  test('what a finished handler has started begins a flow of its own', async () => {
     const { bus } = setUp();
     const { lines } = traced(bus);
     const later = deferred();
     bus.subscribe(Ping, () => void later.promise.then(() => bus.publish(new Pong())), { name: 'listens' });
     bus.publish(new Ping());
-    jest.spyOn(performance, 'now').mockReturnValue(performance.now() + 2000);
     later.resolve();
     await turn();
     expect(lines.at(-1)).toBe('#2 publish Pong after listens UNHEARD');
+  });
+
+  test("a timer's callback, which may do the work of other flows too, begins a flow of its own", async () => {
+    const { bus } = setUp();
+    const { lines } = traced(bus);
+    const batch = () => new Promise((done) => setTimeout(() => done(bus.publish(new Pong()))));
+    bus.subscribe(Ping, batch, { name: 'batches' });
+    await bus.publishAsync(new Ping());
+    expect(lines).toContain('#2 publish Pong after batches UNHEARD');
   });
 
   test("what a listed class's constructor starts is not put down to the message that it was built for", async () => {
@@ -230,6 +238,17 @@ describe('a loop', () => {
     );
     expect(lines).toContain('#1       tick (round 2) …');
     expect(Math.max(...whileStarved.slice(0, -1).map(({ length }) => length))).toBeLessThan(80);
+  });
+
+  test('through promises that its handler does not wait for is named too', async () => {
+    const { bus } = setUp();
+    let [rounds, warning] = [0, ''];
+    trace(bus, { print: (line) => void (line.includes('LOOP') && (warning = line)) });
+    const again = () => !warning && ++rounds < 1e6 && bus.publish(new Ping());
+    bus.subscribe(Ping, () => void Promise.resolve().then(again), { name: 'tick' });
+    bus.publish(new Ping());
+    await turn();
+    expect(warning).toContain('LOOP: Ping → tick → Ping');
   });
 
   test('that lets timers run is printed in full, with its rounds and no warning', async () => {

@@ -13,11 +13,15 @@ function isExecutable(path: string): boolean {
   }
 }
 
+/** The first of these programs that is on PATH. */
+export function findProgram(names: readonly string[]): string | undefined {
+  const folders = (process.env.PATH ?? '').split(delimiter);
+  return names.flatMap((name) => folders.map((folder) => join(folder, name))).find(isExecutable);
+}
+
 /** The browser that CHROMIUM names, else the first one on PATH. */
 export function findChromium(): string {
-  const folders = (process.env.PATH ?? '').split(delimiter);
-  const path =
-    process.env.CHROMIUM || NAMES.flatMap((name) => folders.map((folder) => join(folder, name))).find(isExecutable);
+  const path = process.env.CHROMIUM || findProgram(NAMES);
   if (!path) throw new Error('No Chromium is on PATH. Install it (apt-get install chromium), or set CHROMIUM to one.');
   return path;
 }

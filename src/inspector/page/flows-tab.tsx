@@ -1,46 +1,46 @@
 /** @jsxImportSource preact */
 import type { VNode } from 'preact';
-import { useRef } from 'preact/hooks';
+import { useRef, useState } from 'preact/hooks';
 import { Badge, Empty, List, type ListHandle, SearchBox, Split } from '../../ui/index.js';
 import { formatCount, formatTime } from '../format.js';
 import type { Status } from '../model.js';
+import { wordsOf } from '../search.js';
+import type { Place } from './address.js';
 import type { Flow, Flows } from './flows.js';
-import { wordsOf } from './search.js';
 import { clockOf, counted, toneOf } from './steps.js';
 import { Waterfall } from './waterfall.js';
 
 const MARKS = ['failed', 'slow', 'unheard'] as const;
 type Mark = (typeof MARKS)[number];
 const SLOW_CHOICES = [1, 16, 100, 1000, 10_000];
-
-export interface Filter {
-  readonly query: string;
-  /** A flow needs one of these, if there are any. */
-  readonly marks: readonly Mark[];
-  readonly slowMs: number;
-}
-
-interface FlowsTabProps {
-  readonly flows: Flows;
-  readonly filter: Filter;
-  readonly onFilter: (filter: Filter) => void;
-  readonly chosen: Flow | undefined;
-  readonly onChoose: (flow: Flow) => void;
-}
+const DEFAULT_SLOW_MS = 100;
 
 const markTone = (mark: Mark): 'error' | 'warning' => (mark === 'failed' ? 'error' : 'warning');
 
-export function FlowsTab({ flows: { list, status }, filter, onFilter, chosen, onChoose }: FlowsTabProps): VNode {
-  const { query, marks, slowMs } = filter;
+export function FlowsTab({ flows, address, go }: Place & { flows: Flows }): VNode {
+  const { list, status } = flows;
+  const query = address.search;
+  // A flow needs one of these, if there are any.
+  const marks = MARKS.filter((mark) => address.marks.split(' ').includes(mark));
+  const slowMs = SLOW_CHOICES.find((ms) => String(ms) === address.slow) ?? DEFAULT_SLOW_MS;
+  const chosen = flows.find(address.flow);
   const handle = useRef<ListHandle>(null);
+  const [picks, setPicks] = useState(0);
   const has = (flow: Flow, mark: Mark): boolean =>
-    mark === 'slow' ? flow.isSlow(slowMs, status.now) : !!flow.summary[mark === 'failed' ? 'failure' : 'unheard'];
+    mark === 'slow'
+      ? flow.isSlow(slowMs, status.now)
+      : !!(mark === 'failed' ? flow.summary.failures.first : flow.summary.unheard);
+
+  function choose(flow: Flow): void {
+    go({ flow: flows.keyOf(flow) });
+    setPicks(picks + 1);
+  }
 
   const words = wordsOf(query);
   const found = list.filter((flow) => words.every((word) => word.test(flow.text)));
   const shown = marks.length > 0 ? found.filter((flow) => marks.some((mark) => has(flow, mark))) : found;
   const toggle = (mark: Mark): void =>
-    onFilter({ ...filter, marks: marks.includes(mark) ? marks.filter((other) => other !== mark) : [...marks, mark] });
+    go({ marks: MARKS.filter((each) => marks.includes(each) !== (each === mark)).join(' ') });
 
   const toolbar = (
     <div class="toolbar">
@@ -48,7 +48,7 @@ export function FlowsTab({ flows: { list, status }, filter, onFilter, chosen, on
         label="Search flows"
         placeholder="Name, error or id"
         value={query}
-        onInput={(text) => onFilter({ ...filter, query: text })}
+        onInput={(search) => go({ search })}
         list={handle}
       />
       {MARKS.map((mark) => {
@@ -68,7 +68,7 @@ export function FlowsTab({ flows: { list, status }, filter, onFilter, chosen, on
       <select
         aria-label="A handler is slow from"
         value={slowMs}
-        onChange={(event) => onFilter({ ...filter, slowMs: Number(event.currentTarget.value) })}
+        onChange={(event) => go({ slow: event.currentTarget.value })}
       >
         {SLOW_CHOICES.map((ms) => (
           <option key={ms} value={ms}>
@@ -87,7 +87,7 @@ export function FlowsTab({ flows: { list, status }, filter, onFilter, chosen, on
       rowHeight={52}
       row={(flow) => <FlowRow flow={flow} marks={MARKS.filter((mark) => has(flow, mark))} status={status} />}
       selected={chosen?.id}
-      onPick={onChoose}
+      onPick={choose}
       query={`${marks.join()} ${query}`}
       handle={handle}
       empty={
@@ -103,9 +103,14 @@ export function FlowsTab({ flows: { list, status }, filter, onFilter, chosen, on
   return (
     <>
       {toolbar}
-      <Split side={side} picked={chosen ? String(chosen.id) : ''} picks={0}>
+      <Split side={side} picked={chosen ? address.flow : ''} picks={picks}>
         {chosen ? (
-          <Waterfall key={chosen.id} flow={chosen} status={status} slowMs={slowMs} />
+          <Waterfall key={address.flow} flow={chosen} status={status} slowMs={slowMs} />
+        ) : address.flow && status.run ? (
+          <Empty title="That flow is no longer kept">
+            {address.flow.startsWith(status.run) ? 'Newer sends have pushed it out.' : 'It is from before a restart.'}{' '}
+            Choose another.
+          </Empty>
         ) : (
           <Empty title="Choose a flow">
             A flow is one message, its handlers, and everything that they went on to send.
@@ -117,7 +122,8 @@ export function FlowsTab({ flows: { list, status }, filter, onFilter, chosen, on
 }
 
 function FlowRow({ flow, marks, status }: { flow: Flow; marks: Mark[]; status: Status }): VNode {
-  const { first, calls, end, running, failure, unheard } = flow.summary;
+  const { first, calls, end, running, failures, rolledBack, unheard } = flow.summary;
+  const failure = failures.first;
   const counts = `${counted(flow.sends.size, 'send')}, ${counted(calls, 'call')}`;
   return (
     <>
@@ -136,6 +142,7 @@ function FlowRow({ flow, marks, status }: { flow: Flow; marks: Mark[]; status: S
             {mark}
           </Badge>
         ))}
+        {rolledBack && <Badge tone="warning">rolled back</Badge>}
         <span class="clip grow">{failure?.error?.title ?? (unheard ? `Nobody heard ${unheard.name}` : counts)}</span>
       </div>
     </>

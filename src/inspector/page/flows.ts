@@ -1,6 +1,6 @@
 // The page's copy of the history, grouped into flows.
-import { errorsIn } from '../format.js';
 import type { Changes, Send, Status, Step } from '../model.js';
+import { type Failures, failuresOf } from './failures.js';
 
 /** The flow that is open stays whole while the application forgets it, up to this many sends. */
 const PINNED_SENDS = 10_000;
@@ -14,8 +14,8 @@ export interface Summary {
   readonly running: boolean;
   readonly longestCall: number;
   readonly reportedSlow: boolean;
-  /** The failure that came first, and so most likely led to the others. */
-  readonly failure: Step | undefined;
+  readonly failures: Failures;
+  readonly rolledBack: Send | undefined;
   readonly unheard: Send | undefined;
 }
 
@@ -48,25 +48,26 @@ export class Flow {
 function summarise(sends: Send[]): Summary {
   let [calls, end, longestCall, running, reportedSlow] = [0, 0, 0, false, false];
   let runningSince: number | undefined;
-  let failure: Step | undefined;
   function see(step: Step): void {
     end = Math.max(end, step.end ?? step.start);
     running ||= step.end === undefined;
-    if (step.error && (!failure || step.end! < failure.end!)) failure = step;
   }
   for (const send of sends) {
     calls += send.calls.length + send.omitted;
     for (const call of send.calls) {
       see(call);
-      reportedSlow ||= call.slow;
+      if (call.isReport) calls--;
+      reportedSlow ||= !!call.slow;
       if (call.end === undefined) runningSince = Math.min(runningSince ?? Infinity, call.start);
       else longestCall = Math.max(longestCall, call.end - call.start);
     }
     see(send);
   }
   const unheard = sends.find(isUnheard);
+  const rolledBack = sends.find(({ storage }) => storage === 'withdrawn');
+  const failures = failuresOf(sends);
   const first = sends.reduce((earliest, send) => (send.start < earliest.start ? send : earliest));
-  return { first, calls, end, runningSince, running, longestCall, reportedSlow, failure, unheard };
+  return { first, calls, end, runningSince, running, longestCall, reportedSlow, failures, rolledBack, unheard };
 }
 
 function textOf({ id, sends }: Flow): string {
@@ -77,32 +78,53 @@ function textOf({ id, sends }: Flow): string {
   function addStep({ name, outcome, error }: Step): void {
     add(name);
     if (outcome !== 'ok') add(outcome);
-    add(error?.title);
-    for (const [cause] of error ? errorsIn(error.stack).slice(1) : []) add(cause);
+    for (const { message, fields, hidden, stack } of error?.parts ?? []) [message, fields, hidden, stack].forEach(add);
   }
   for (const send of sends.values()) {
     addStep(send);
     send.calls.forEach(addStep);
+    if (send.storage === 'withdrawn') add('rolled back');
     [send.channel, send.source, send.messageId, send.payload, send.metadata, send.reply].forEach(add);
   }
   return texts.join('\n');
 }
 
 export class Flows {
-  status: Status = { run: '', version: 0, now: 0, epoch: 0, oldest: 0, payloads: false, disposed: false };
+  status: Status = {
+    run: '',
+    version: 0,
+    now: 0,
+    epoch: 0,
+    oldest: 0,
+    added: 0,
+    started: 0,
+    payloads: false,
+    disposed: false,
+  };
   /** The newest first. */
   list: Flow[] = [];
   sends = 0;
+  /** What the user has yet to be told of: the flows that went with a restart, and the sends that were never read. */
+  losses: { flows?: number; sends?: number } = {};
   private readonly byId = new Map<number, Flow>();
 
-  has(flow: Flow): boolean {
-    return this.byId.get(flow.id) === flow;
+  /** A flow's number alone would name another flow after a restart. */
+  keyOf({ id }: Flow): string {
+    return `${this.status.run}-${id}`;
+  }
+
+  find(key: string): Flow | undefined {
+    const [run, id] = key.split('-');
+    return run === this.status.run ? this.byId.get(Number(id)) : undefined;
   }
 
   /** Says whether anything is different. `pinned` is the flow that is open. */
   apply({ status, sends }: Changes, pinned: Flow | undefined): boolean {
     const isNewRun = status.run !== this.status.run;
     const hasEnded = status.disposed !== this.status.disposed;
+    const missed = status.oldest - this.status.added;
+    if (isNewRun && this.status.run) this.losses = { flows: this.list.length };
+    else if (!isNewRun && missed > 0) this.losses = { ...this.losses, sends: (this.losses.sends ?? 0) + missed };
     this.status = status;
     if (!isNewRun && sends.length === 0) return hasEnded || this.list.some(({ summary }) => summary.running);
     if (isNewRun) this.byId.clear();

@@ -23,7 +23,7 @@ export function mountPage(element: Element, feed: Feed): () => void {
   element.append(host);
   render(
     <ShownIn.Provider value={element.ownerDocument}>
-      <App feed={feed} />
+      <App feed={feed} inUrl={false} />
     </ShownIn.Provider>,
     root,
   );

@@ -1,18 +1,69 @@
 /** @jsxImportSource preact */
 import type { VNode } from 'preact';
+import { useEffect, useState } from 'preact/hooks';
 import { Badge, Empty } from '../../ui/index.js';
 import { formatCount, formatTime } from '../format.js';
-import type { Feed } from '../model.js';
-import { Stack } from './step-details.js';
-import { Table } from './table.js';
+import { type Backlog, type Feed, LETTERS } from '../model.js';
+import type { Place } from './address.js';
+import { Banner } from './banner.js';
+import { DeadLetters } from './dead-letters.js';
+import { type Column, Table } from './table.js';
 import { useAnswer } from './use-polling.js';
 
 const POLL_MS = 2000;
 
-export function OutboxTab({ feed, paused }: { feed: Feed; paused: boolean }): VNode {
-  const { answer, failure } = useAnswer(() => feed.outbox(), POLL_MS, paused);
-  if (!answer) return <Empty title={failure ? 'No answer' : 'Reading the outbox'}>{failure}</Empty>;
-  if (answer.state === 'absent') {
+/** The rows that are no handler's. */
+const TIMED: Record<string, string | undefined> = { '(publishEvery)': 'schedules', '(publishLater)': 'timers' };
+
+const COLUMNS: Column<Backlog>[] = [
+  {
+    heading: 'Handler',
+    value: ({ handler }) => handler,
+    cell: ({ handler, known, stalled }) => (
+      <>
+        <strong>{handler}</strong> {TIMED[handler] && <Badge>{TIMED[handler]}</Badge>}{' '}
+        {stalled && <Badge tone="error">stalled</Badge>}{' '}
+        {!known && <Badge tone="warning">no live process has it</Badge>}
+      </>
+    ),
+  },
+  { heading: 'Waiting', value: ({ waiting }) => waiting, cell: ({ waiting }) => formatCount(waiting) },
+  {
+    heading: 'Oldest',
+    value: ({ oldestMs }) => oldestMs,
+    cell: ({ oldestMs }) => (oldestMs > 0 ? formatTime(oldestMs) : '–'),
+  },
+  {
+    heading: 'Dead',
+    value: ({ dead }) => dead,
+    cell: ({ dead }) => (dead > 0 ? <Badge tone="error">{formatCount(dead)}</Badge> : '0'),
+  },
+];
+
+interface OutboxTabProps extends Place {
+  readonly feed: Feed;
+  readonly paused: boolean;
+  /** Hears whether what is shown is old. */
+  readonly onStale: (isStale: boolean) => void;
+}
+
+export function OutboxTab({ feed, paused, onStale, address, go }: OutboxTabProps): VNode {
+  const [count, setCount] = useState(LETTERS);
+  const [sort, setSort] = useState('Handler');
+  const query = { search: address.letters, count };
+  const { answer, failure } = useAnswer(() => feed.outbox(query), {
+    everyMs: POLL_MS,
+    paused,
+    question: JSON.stringify(query),
+  });
+  const isStale = !!answer?.trouble;
+  useEffect(() => {
+    onStale(isStale);
+    return () => onStale(false);
+  }, [isStale]);
+
+  if (answer === undefined) return <Empty title={failure ? 'No answer' : 'Reading the outbox'}>{failure}</Empty>;
+  if (answer === null) {
     return (
       <Empty title="No outbox was given">
         To see the backlog and the dead letters of durable handlers, start the inspector with{' '}
@@ -20,60 +71,34 @@ export function OutboxTab({ feed, paused }: { feed: Feed; paused: boolean }): VN
       </Empty>
     );
   }
-  if (answer.state === 'failed') {
-    return (
-      <Empty title="The outbox cannot be read">Check that it is open and its database is up. {answer.error}</Empty>
-    );
-  }
-
-  const { backlog, deadLetters } = answer;
-  const dead = backlog.reduce((sum, each) => sum + each.dead, 0);
-  const rows = backlog.map(({ handler, known, waiting, dead, oldestMs }) => [
-    <>
-      <strong>{handler}</strong> {!known && <Badge tone="warning">not in this process</Badge>}
-    </>,
-    formatCount(waiting),
-    waiting > 0 ? formatTime(oldestMs) : '–',
-    dead > 0 ? <Badge tone="error">{formatCount(dead)}</Badge> : '0',
-  ]);
+  const { figures, ageMs, trouble, problems } = answer;
   return (
-    <div class="sheet" tabIndex={0}>
-      <h2>Backlog</h2>
-      {rows.length > 0 ? (
-        <Table label="Backlog" texts={['Handler']} figures={['Waiting', 'Oldest', 'Dead']} rows={rows} />
-      ) : (
-        <p class="muted">
-          There is no durable handler. List a class that has a <code>@Durable</code> method.
-        </p>
+    <>
+      {trouble && (
+        <Banner tone="error">
+          The outbox cannot be read{figures && `, so these figures are ${formatTime(ageMs)} old`}. {trouble}
+        </Banner>
       )}
-      <h2>Dead letters</h2>
-      {deadLetters.length === 0 ? (
-        <p class="muted">No handler has given up on an event.</p>
-      ) : (
-        <p class="muted small">
-          {dead > deadLetters.length && `These are ${deadLetters.length} of ${formatCount(dead)}. `}
-          Once the cause is mended, <code>outbox.replayDeadLetters()</code> runs them again.
-        </p>
-      )}
-      <div>
-        {deadLetters.map(({ handler, id, type, payload, error }) => (
-          <details key={`${handler} ${id}`} class="letter">
-            <summary>
-              <strong>{handler}</strong> <span class="muted">{type}</span>{' '}
-              <span class="reason">{error.split('\n')[0]}</span>
-            </summary>
-            <div class="details">
-              <Stack text={error} />
-              <dl>
-                <dt>Id</dt>
-                <dd>{id}</dd>
-                {payload !== undefined && <dt>Payload</dt>}
-                {payload !== undefined && <dd>{payload}</dd>}
-              </dl>
-            </div>
-          </details>
+      <div class="sheet" tabIndex={0}>
+        {problems.map((problem) => (
+          <Banner key={problem} tone="warning">
+            {problem}
+          </Banner>
         ))}
+        {figures && (
+          <>
+            <h2>Backlog</h2>
+            {figures.backlog.length > 0 ? (
+              <Table label="Backlog" columns={COLUMNS} rows={figures.backlog} sort={sort} onSort={setSort} />
+            ) : (
+              <p class="muted">
+                There is no durable handler. List a class that has a <code>@Durable</code> method.
+              </p>
+            )}
+            <DeadLetters figures={figures} onMore={() => setCount(count + LETTERS)} address={address} go={go} />
+          </>
+        )}
       </div>
-    </div>
+    </>
   );
 }

@@ -1,29 +1,33 @@
 /** @jsxImportSource preact */
 import { Fragment, type VNode } from 'preact';
-import { errorsIn, formatTime } from '../format.js';
-import { counted, OUTCOMES, type Row } from './steps.js';
+import { formatTime } from '../format.js';
+import { ErrorView } from './error-view.js';
+import { counted, type Note, type Row } from './steps.js';
 
-/** A frame of the runtime or of a library, which is seldom where the fault is. */
-const FOREIGN_FRAME = /^\s+at .*(node_modules|node:|<anonymous>\))/;
-
-/** Each cause has a box of its own, or it would be out of sight below the frames of the error before it. */
-export function Stack({ text }: { text: string }): VNode {
+/** Names and their values. One without a value is left out. */
+export function Facts({ facts }: { facts: Record<string, string | undefined> }): VNode {
   return (
-    <>
-      {errorsIn(text).map(([title, ...lines]) => (
-        <pre class="stack" tabIndex={0}>
-          <strong>{title}</strong>
-          {lines.map((line) => (
-            <span class={FOREIGN_FRAME.test(line) ? 'muted' : undefined}>{`\n${line}`}</span>
-          ))}
-        </pre>
-      ))}
-    </>
+    <dl>
+      {Object.entries(facts)
+        .filter(([, value]) => value !== undefined)
+        .map(([name, value]) => (
+          <Fragment key={name}>
+            <dt>{name}</dt>
+            <dd>{value}</dd>
+          </Fragment>
+        ))}
+    </dl>
   );
 }
 
-export function StepDetails({ row, offset, payloads }: { row: Row; offset: number; payloads: boolean }): VNode {
-  const { step, send, call } = row;
+interface StepDetailsProps {
+  readonly row: Row;
+  readonly notes: readonly Note[];
+  readonly offset: number;
+  readonly payloads: boolean;
+}
+
+export function StepDetails({ row: { step, send, call }, notes, offset, payloads }: StepDetailsProps): VNode {
   const facts = {
     Started: `${formatTime(offset)} into the flow`,
     Handler: call?.name,
@@ -36,22 +40,12 @@ export function StepDetails({ row, offset, payloads }: { row: Row; offset: numbe
     Metadata: send.metadata,
     Reply: send.reply,
   };
-  const { meaning } = OUTCOMES[step.outcome];
   return (
     <div class="details">
-      {step.error && <Stack text={step.error.stack} />}
-      {meaning && <p>{meaning}</p>}
+      {step.error && <ErrorView error={step.error} />}
+      {notes.map(({ meaning }) => meaning && <p>{meaning}</p>)}
       {!call && send.verb === 'deliver' && <p>It was sent before the kept sends, or by another process.</p>}
-      <dl>
-        {Object.entries(facts)
-          .filter(([, value]) => value !== undefined)
-          .map(([name, value]) => (
-            <Fragment key={name}>
-              <dt>{name}</dt>
-              <dd>{value}</dd>
-            </Fragment>
-          ))}
-      </dl>
+      <Facts facts={facts} />
       {!payloads && (
         <p class="muted small">
           To see payloads, start the inspector with <code>payloads: true</code>.

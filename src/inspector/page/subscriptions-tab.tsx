@@ -1,82 +1,87 @@
 /** @jsxImportSource preact */
-import type { VNode } from 'preact';
-import { useMemo, useRef, useState } from 'preact/hooks';
+import type { ComponentChildren, VNode } from 'preact';
+import { useState } from 'preact/hooks';
 import { Badge, Empty, SearchBox } from '../../ui/index.js';
 import { formatCount, formatTime } from '../format.js';
-import type { Feed, SubscriptionGroup } from '../model.js';
-import type { Flow } from './flows.js';
-import { wordsOf } from './search.js';
-import { counted } from './steps.js';
-import { Table } from './table.js';
+import type { Feed, SubscriptionGroup, Use } from '../model.js';
+import { wordsOf } from '../search.js';
+import type { Place } from './address.js';
+import { clockOf, counted } from './steps.js';
+import { type Column, Table } from './table.js';
 import { useAnswer } from './use-polling.js';
 
 const POLL_MS = 1000;
-const ROWS = 200;
+const PAGE = 200;
 
-interface Usage {
-  readonly group: SubscriptionGroup;
-  calls: number;
-  failed: number;
-  longest: number;
+function figureColumn(
+  heading: string,
+  figure: (use: Use) => number | undefined,
+  show: (value: number, use: Use) => ComponentChildren,
+): Column<SubscriptionGroup> {
+  const value = ({ use }: SubscriptionGroup): number => (use && figure(use)) ?? -1;
+  return { heading, value, cell: (group) => (value(group) < 0 ? '–' : show(value(group), group.use!)) };
 }
 
-/** Counts the kept calls of each group. */
-function usageOf(groups: readonly SubscriptionGroup[], flows: readonly Flow[]): Usage[] {
-  const all = groups.map((group) => ({ group, calls: 0, failed: 0, longest: 0 }));
-  const byHandler = new Map<string, Map<string, Usage>>();
-  for (const usage of all) {
-    const { handler, message } = usage.group;
-    byHandler.set(handler, (byHandler.get(handler) ?? new Map<string, Usage>()).set(message, usage));
-  }
-  for (const send of flows.flatMap(({ sends }) => [...sends.values()])) {
-    for (const { name, start, end = start, error } of send.calls) {
-      const byMessage = byHandler.get(name);
-      // A handler with one class also hears that class's subclasses.
-      const usage = byMessage?.size === 1 ? [...byMessage.values()][0] : byMessage?.get(send.name);
-      if (!usage) continue;
-      usage.calls++;
-      if (error) usage.failed++;
-      usage.longest = Math.max(usage.longest, end - start);
-    }
-  }
-  return all.sort((a, b) => b.group.count - a.group.count || a.group.message.localeCompare(b.group.message));
+const COLUMNS: Column<SubscriptionGroup>[] = [
+  {
+    heading: 'Message',
+    value: ({ message }) => message,
+    cell: ({ kind, message }) => (
+      <span class="line">
+        <span class={`dot tone-${kind}`} title={kind} />
+        <strong>{message}</strong>
+      </span>
+    ),
+  },
+  {
+    heading: 'Handler',
+    value: ({ handler }) => handler,
+    cell: ({ handler, channels, count, use, isDurable }) => (
+      <>
+        {handler} {channels.length > 0 && <span class="muted">on {channels.join(', ')} </span>}
+        {count === 0 && <Badge>ended</Badge>}
+        {isDurable ? <Badge>durable</Badge> : !use && <Badge>not counted</Badge>}
+      </>
+    ),
+  },
+  { heading: 'Live', value: ({ count }) => count, cell: ({ count }) => formatCount(count) },
+  { heading: 'Weak', value: ({ weak }) => weak, cell: ({ weak }) => formatCount(weak) },
+  figureColumn('Calls', ({ calls }) => calls, formatCount),
+  figureColumn(
+    'Failed',
+    ({ failed }) => failed,
+    (count) => (count > 0 ? <Badge tone="error">{formatCount(count)}</Badge> : '0'),
+  ),
+  figureColumn('Running', ({ running }) => running, formatCount),
+  figureColumn('Mean', ({ meanMs }) => meanMs, formatTime),
+  figureColumn(
+    'Longest',
+    ({ calls, longestMs, runningMs }) => (calls > 0 ? Math.max(longestMs, runningMs) : undefined),
+    (ms, { longestMs }) => formatTime(ms) + (ms > longestMs ? '…' : ''),
+  ),
+];
+
+interface SubscriptionsTabProps extends Place {
+  readonly feed: Feed;
+  readonly paused: boolean;
+  /** The date at which the recording began. */
+  readonly since: number;
 }
 
-export function SubscriptionsTab({
-  feed,
-  flows,
-  paused,
-}: {
-  feed: Feed;
-  flows: readonly Flow[];
-  paused: boolean;
-}): VNode {
-  const { answer, failure } = useAnswer(() => feed.subscriptions(), POLL_MS, paused);
-  const [query, setQuery] = useState('');
-  const noList = useRef(null);
-  const all = useMemo(() => usageOf(answer?.groups ?? [], flows), [answer]);
+export function SubscriptionsTab({ feed, paused, since, address, go }: SubscriptionsTabProps): VNode {
+  const { answer, failure } = useAnswer(() => feed.subscriptions(), { everyMs: POLL_MS, paused });
+  const [length, setLength] = useState(PAGE);
   if (!answer) return <Empty title={failure ? 'No answer' : 'Reading the subscriptions'}>{failure}</Empty>;
 
-  const words = wordsOf(query);
-  const found = all.filter(({ group: { message, handler, channels } }) => {
-    const text = [message, handler, ...channels].join('\n');
-    return words.every((word) => word.test(text));
-  });
-  const total = answer.groups.reduce((sum, { count }) => sum + count, 0);
-  const rows = found.slice(0, ROWS).map(({ group, calls, failed, longest }) => [
-    <span class="line">
-      <span class={`dot tone-${group.kind}`} title={group.kind} />
-      <strong>{group.message}</strong>
-    </span>,
-    <>
-      {group.handler} {group.channels.length > 0 && <span class="muted">on {group.channels.join(', ')}</span>}
-    </>,
-    formatCount(group.count),
-    formatCount(group.weak),
-    formatCount(calls),
-    failed > 0 ? <Badge tone="error">{formatCount(failed)}</Badge> : '0',
-    calls > 0 ? formatTime(longest) : '–',
-  ]);
+  const { groups, forgotten, queued, held } = answer;
+  const words = wordsOf(address.handlers);
+  const found = groups
+    .filter(({ message, handler, channels }) =>
+      words.every((word) => word.test([message, handler, ...channels].join('\n'))),
+    )
+    .sort((a, b) => a.message.localeCompare(b.message));
+  const total = groups.reduce((sum, { count }) => sum + count, 0);
+  const running = groups.reduce((sum, { use }) => sum + (use?.running ?? 0), 0);
 
   return (
     <>
@@ -84,29 +89,37 @@ export function SubscriptionsTab({
         <SearchBox
           label="Search subscriptions"
           placeholder="Message or handler"
-          value={query}
-          onInput={setQuery}
-          list={noList}
+          value={address.handlers}
+          onInput={(handlers) => go({ handlers })}
         />
         <span class="muted small">
-          {counted(total, 'subscription')} · {formatCount(answer.running)} running · {formatCount(answer.queued)} queued
-          · {formatCount(answer.held)} held
+          {counted(total, 'subscription')} · {formatCount(running)} running · {formatCount(queued)} queued ·{' '}
+          {formatCount(held)} held
         </span>
       </div>
       {found.length > 0 ? (
         <div class="sheet" tabIndex={0}>
           <Table
             label="Subscriptions"
-            texts={['Message', 'Handler']}
-            figures={['Live', 'Weak', 'Calls', 'Failed', 'Longest']}
-            rows={rows}
+            columns={COLUMNS}
+            rows={found}
+            length={length}
+            sort={address.sort || 'Live'}
+            onSort={(sort) => go({ sort })}
           />
+          {found.length > length && (
+            <button type="button" class="button more" onClick={() => setLength(length + PAGE)}>
+              Show {Math.min(PAGE, found.length - length)} more of {formatCount(found.length - length)}
+            </button>
+          )}
           <p class="muted small">
-            {found.length > ROWS && `These are ${ROWS} of ${formatCount(found.length)}: search for the others. `}
-            Calls, failures and times are those of the kept sends. Handlers of notices are not recorded.
+            The figures count every call since {clockOf(since)}, also of sends that are no longer kept. Each attempt is
+            a call, and Failed includes errors that were caught. A time with … is still running. A durable handler has
+            the calls of this process alone.
+            {forgotten > 0 && ` Of the handlers that have ended, ${formatCount(forgotten)} are no longer listed.`}
           </p>
         </div>
-      ) : total > 0 ? (
+      ) : groups.length > 0 ? (
         <Empty title="No subscription matches">Shorten the search.</Empty>
       ) : (
         <Empty title="Nothing is subscribed">

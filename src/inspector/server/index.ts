@@ -7,6 +7,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { EventAggregator } from '../../index.js';
 import { checkBus, checkOptions, type Rules } from '../../internal/checks.js';
 import { onAbort } from '../../internal/values.js';
+import { LETTERS } from '../model.js';
 import { INSPECTOR_RULES, type InspectorOptions } from '../options.js';
 import { servedScript } from '../page/served-script.js';
 import { Recording } from '../recording.js';
@@ -71,11 +72,12 @@ export async function serveInspector(bus: EventAggregator, options?: ServeInspec
   checkBus('serveInspector', bus);
   checkOptions('serveInspector', options, RULES);
   const { port: wanted = 0, token = randomBytes(24).toString('base64url') } = options ?? {};
+  const hasFixedAddress = wanted !== 0 && options?.token !== undefined;
   const recording = new Recording(bus, options);
   const subscription = recording.recorder.subscription();
 
   const server = createServer((request, response) => {
-    answer(request, response, recording, token).catch((error: NodeJS.ErrnoException) => {
+    answer(request, response, { recording, token, hasFixedAddress }).catch((error: NodeJS.ErrnoException) => {
       response.destroy();
       // A page may go away at any time.
       if (error.code !== 'ERR_STREAM_PREMATURE_CLOSE') console.error('The inspector could not answer its page.', error);
@@ -120,19 +122,22 @@ function isToken(given: string, token: string): boolean {
   return a.length === b.length && timingSafeEqual(a, b);
 }
 
-async function answer(
-  request: IncomingMessage,
-  response: ServerResponse,
-  recording: Recording,
-  token: string,
-): Promise<void> {
+interface Served {
+  readonly recording: Recording;
+  readonly token: string;
+  readonly hasFixedAddress: boolean;
+}
+
+async function answer(request: IncomingMessage, response: ServerResponse, served: Served): Promise<void> {
+  const { recording, token } = served;
   const head = (status: number, type: string, more?: object): ServerResponse =>
     response.writeHead(status, { ...HEADERS, 'content-type': `${type}; charset=utf-8`, ...more });
   const refuse = (status: number, text: string, more?: object): void =>
     void head(status, 'text/plain', more).end(`${text}\n`);
   const json = (value: unknown): void => void head(200, 'application/json').end(JSON.stringify(value));
 
-  const [path, query] = request.url!.split('?');
+  const [path, rest] = request.url!.split('?');
+  const query = new URLSearchParams(rest);
   const [, given = '', name] = path.split('/');
   if (!isOwnHost(request) || !isToken(given, token)) {
     return refuse(403, 'Open the whole URL that serveInspector gave. It changes when the application restarts.');
@@ -148,18 +153,20 @@ async function answer(
     case 'subscriptions':
       return json(recording.subscriptions());
     case 'outbox':
-      return json(await recording.outbox());
+      return json(
+        await recording.outbox({ search: query.get('search') ?? '', count: Number(query.get('count')) || LETTERS }),
+      );
     case 'changes':
-      return pipeline(changesAsJson(recording, new URLSearchParams(query)), head(200, 'application/json'));
+      return pipeline(changesAsJson(served, query), head(200, 'application/json'));
     default:
       return refuse(404, 'The inspector has no such page.');
   }
 }
 
 /** A chunk at a time, so that a page that stops reading holds one chunk, and the application runs between chunks. */
-async function* changesAsJson(recording: Recording, query: URLSearchParams): AsyncGenerator<string> {
+async function* changesAsJson({ recording, hasFixedAddress }: Served, query: URLSearchParams): AsyncGenerator<string> {
   const { status, sends } = recording.changes({ run: query.get('run') ?? '', version: Number(query.get('version')) });
-  let chunk = `{"status":${JSON.stringify(status)},"sends":[`;
+  let chunk = `{"status":${JSON.stringify({ ...status, hasFixedAddress })},"sends":[`;
   let separator = '';
   for (const send of sends) {
     chunk += separator + JSON.stringify(send);
