@@ -6,6 +6,7 @@ import { Catalog, type Known } from '../wire/catalog.js';
 import { applyNotes, instantiate } from '../wire/decode.js';
 import { encodeMessage } from '../wire/encode.js';
 import { type Envelope, readEnvelope, writeEnvelope } from '../wire/envelope.js';
+import { oversized } from '../wire/limits.js';
 
 /** The CloudEvent `source` of an event that was sent in this service. */
 const LOCAL = 'urn:bus:outbox';
@@ -53,8 +54,15 @@ export class Codec {
           `${declarationOf(constructor) ? '' : 'give it a @Message name, and '}list it in \`types\` of openOutbox().`,
       );
     }
-    const { data, notes } = encodeMessage(this.catalog, event, known);
-    const payload = writeEnvelope({ type: known.name, id, source, data, notes, channel, metadata });
+    let notes, payload;
+    try {
+      const encoded = encodeMessage(this.catalog, event, known);
+      notes = encoded.notes;
+      payload = writeEnvelope({ type: known.name, id, source, data: encoded.data, notes, channel, metadata });
+    } catch (error) {
+      const fact = oversized.get(error as object);
+      throw fact ? new TypeError(`${fact}, and cannot be stored: keep the data in a table, and send a reference to it.`) : error;
+    }
     // What a schema or a fromJSON would refuse later is the sender's error now.
     const mayRefuse = known.schema ?? (known.type.fromJSON ? true : notes.some(([, tag]) => tag.startsWith('@')));
     const copy = mayRefuse && this.decode(known.name, payload);

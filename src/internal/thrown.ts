@@ -27,7 +27,8 @@ export function withCauses(error: unknown): unknown[] {
   const chain = new Set([error]);
   for (const each of chain) {
     for (const cause of [propertyOf(each, 'cause'), ...heldBy(each)]) {
-      if (cause !== undefined && chain.size <= CAUSES) chain.add(cause);
+      // A list, such as a schema's issues, is data that the message speaks of.
+      if (cause !== undefined && !Array.isArray(cause) && chain.size <= CAUSES) chain.add(cause);
     }
   }
   return [...chain];

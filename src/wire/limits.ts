@@ -13,10 +13,14 @@ export function showSize(bytes: number): string {
   return bytes % MIB ? `${bytes} bytes` : `${bytes / MIB} MiB`;
 }
 
+/** For each error of `tooLarge`, what was too large. An outbox has another fix to name. */
+export const oversized = new WeakMap<object, string>();
+
 export function tooLarge(what: string, maxBytes: number): TypeError {
-  return new TypeError(
-    `${what} is over ${showSize(maxBytes)}, and cannot cross: send a reference to the data, or raise \`maxBytes\` at both ends.`,
-  );
+  const fact = `${what} is over ${showSize(maxBytes)}`;
+  const error = new TypeError(`${fact}, and cannot cross: send a reference to the data, or raise \`maxBytes\` at both ends.`);
+  oversized.set(error, fact);
+  return error;
 }
 
 export function isTooLarge(payload: string | Uint8Array, maxBytes: number): boolean {
