@@ -1,8 +1,8 @@
 // The outbox and its peers behind one shape. Each gives `fill(count)`, `start(hear)`, `left()`, `send(n)` and `stop()`.
+// With `transactional`, a handler writes an order in the transaction that acknowledges its event.
 import { createRequire } from 'node:module';
 
 const fromRoot = createRequire(new URL('../../package.json', import.meta.url));
-const fromBench = createRequire(import.meta.url);
 const { Pool } = fromRoot('pg');
 
 const fields = (n) => ({ n, id: `order-${n}`, customer: 'ada', lines: [{ sku: 'tea', quantity: 2, cents: 450 }] });
@@ -26,25 +26,34 @@ async function inTransaction(pool, work) {
   client.release();
 }
 
-async function outbox(url, options = {}, isOneProcess = false) {
-  const { EventAggregator } = fromRoot('tsyringe-event-aggregator');
+export async function outbox(url, { handler = {}, isOneProcess = false, isListed = true, leaseMs } = {}) {
+  const { EventAggregator, Message } = fromRoot('tsyringe-event-aggregator');
   const { openOutbox, postgresStore } = fromRoot('tsyringe-event-aggregator/durable');
   class Placed {}
-  fromRoot('tsyringe-event-aggregator/remote').Message('bench.placed')(Placed);
+  Message('bench.placed')(Placed);
   const pools = [];
   const boxes = [];
   async function open(consume, hear) {
     const [bus, pool] = [new EventAggregator(), new Pool({ connectionString: url })];
-    const box = await openOutbox(bus, postgresStore(pool), { consume });
-    box.subscribe(Placed, ({ n }) => hear(n), { name: 'bench', ...options });
+    const box = await openOutbox(bus, postgresStore(pool), { consume, leaseMs });
+    const handle = handler.transactional
+      ? ({ n }) => insertOrder(box.current(), n).then(() => hear(n))
+      : ({ n }) => hear(n);
+    if (hear) box.subscribe(Placed, handle, { name: 'bench', ...handler });
     pools.push(pool);
     boxes.push(box);
     return { box, publish: (data) => bus.publish(Object.assign(new Placed(), data)) };
   }
   // A sender with a bus and a pool of its own, so that a worker hears of a commit only through the server.
   let { box, publish } = await open(false, () => {});
+  if (!isListed) {
+    await box.close();
+    ({ box, publish } = await open(false));
+  }
   return {
+    box,
     fill: (count) => inBatches(count, (batch) => box.transaction(() => batch.forEach(publish))),
+    publish: (n, more) => box.transaction(() => publish({ ...fields(n), ...more })),
     async start(hear) {
       const worker = await open(true, hear);
       if (isOneProcess) ({ box, publish } = worker);
@@ -96,7 +105,7 @@ async function bare(url) {
 
 /** With the settings of its own page on performance. */
 async function graphile(url) {
-  const { Logger, makeWorkerUtils, run } = fromBench('graphile-worker');
+  const { Logger, makeWorkerUtils, run } = await import('graphile-worker');
   const logger = new Logger(() => () => {});
   const pool = new Pool({ connectionString: url });
   const utils = await makeWorkerUtils({ connectionString: url, logger });
@@ -126,15 +135,15 @@ async function graphile(url) {
   };
 }
 
-/** Its `work` polls at most twice a second, so this takes batches with `fetch`, which is its quicker way. */
-async function boss(url) {
-  const PgBoss = fromBench('pg-boss');
+/** It takes plain jobs with `fetch`, which is its quicker way, and transactional ones with `work`, so many at a time. */
+async function boss(url, batchSize) {
+  const { PgBoss } = await import('pg-boss');
   const queue = new PgBoss({ connectionString: url, supervise: false, schedule: false });
   const pool = new Pool({ connectionString: url });
   await queue.start();
   await queue.createQueue('bench');
   async function loop(hear) {
-    for (let jobs; (jobs = await queue.fetch('bench', { batchSize: 2500, priority: false })).length;) {
+    for (let jobs; (jobs = await queue.fetch('bench', { batchSize: 2500 })).length;) {
       for (const { data } of jobs) await hear(data.n);
       await queue.complete(
         'bench',
@@ -145,17 +154,41 @@ async function boss(url) {
   let loops;
   return {
     fill: (count) => inBatches(count, (batch) => queue.insert(batch.map((data) => ({ name: 'bench', data })))),
-    start: (hear) => void (loops = Promise.all([loop(hear), loop(hear)])),
+    async start(hear) {
+      if (!batchSize) return void (loops = Promise.all([loop(hear), loop(hear)]));
+      const options = {
+        transactional: true,
+        batchSize,
+        burstWhenBatchFull: true,
+        localConcurrency: 9,
+        pollingIntervalSeconds: 0.5,
+      };
+      await queue.work('bench', options, async (jobs, tx) => {
+        for (const { data } of jobs) {
+          await insertOrder({ query: (text, values) => tx.executeSql(text, values) }, data.n);
+          hear(data.n);
+        }
+      });
+    },
     left: async () => (await loops, exists(pool, "pgboss.job where state < 'completed'")()),
     stop: async () => (await queue.stop({ graceful: false }), pool.end()),
   };
 }
 
+const byKeys = { key: ({ n }) => n % 1000 };
+
 export const queues = {
   outbox,
-  keyed: (url) => outbox(url, { key: ({ n }) => n % 1000 }),
-  local: (url) => outbox(url, {}, true),
+  keyed: (url) => outbox(url, { handler: byKeys }),
+  routed: (url) => outbox(url, { isListed: false }),
+  routedKeyed: (url) => outbox(url, { handler: byKeys, isListed: false }),
+  oneKey: (url) => outbox(url, { handler: { key: () => 0 } }),
+  transactional: (url) => outbox(url, { handler: { transactional: true } }),
+  local: (url) => outbox(url, { isOneProcess: true }),
   bare,
   graphile,
   boss,
+  // With one job at a time it would pause for half a second after each.
+  bossPairs: (url) => boss(url, 2),
+  bossBatches: (url) => boss(url, 100),
 };

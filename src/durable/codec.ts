@@ -61,7 +61,9 @@ export class Codec {
       payload = writeEnvelope({ type: known.name, id, source, data: encoded.data, notes, channel, metadata });
     } catch (error) {
       const fact = oversized.get(error as object);
-      throw fact ? new TypeError(`${fact}, and cannot be stored: keep the data in a table, and send a reference to it.`) : error;
+      throw fact
+        ? new TypeError(`${fact}, and cannot be stored: keep the data in a table, and send a reference to it.`)
+        : error;
     }
     // What a schema or a fromJSON would refuse later is the sender's error now.
     const mayRefuse = known.schema ?? (known.type.fromJSON ? true : notes.some(([, tag]) => tag.startsWith('@')));

@@ -18,7 +18,9 @@ export const oversized = new WeakMap<object, string>();
 
 export function tooLarge(what: string, maxBytes: number): TypeError {
   const fact = `${what} is over ${showSize(maxBytes)}`;
-  const error = new TypeError(`${fact}, and cannot cross: send a reference to the data, or raise \`maxBytes\` at both ends.`);
+  const error = new TypeError(
+    `${fact}, and cannot cross: send a reference to the data, or raise \`maxBytes\` at both ends.`,
+  );
   oversized.set(error, fact);
   return error;
 }
