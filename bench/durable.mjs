@@ -83,7 +83,8 @@ const works = {
     const renamed = { handler: { formerNames: ['old'] }, leaseMs: 900 };
     const sender = await outbox(url, renamed);
     const start = performance.now();
-    if ((await sender.box.replayDeadLetters({ handler: 'old' })) !== 3000) throw new Error('It replayed the wrong letters.');
+    if ((await sender.box.replayDeadLetters({ handler: 'old' })) !== 3000)
+      throw new Error('It replayed the wrong letters.');
     const ms = performance.now() - start;
     await sender.stop();
     await query(url, 'truncate outbox.outbox_events');
@@ -186,26 +187,44 @@ async function main() {
       results.push({});
       for (const name of names) results[round][name] = await measure(work, name, size);
     }
-    return (ours, theirs, figure) => names.includes(theirs) && results.map((each) => [each[ours][figure], each[theirs][figure]]);
+    return (ours, theirs, figure) =>
+      names.includes(theirs) && results.map((each) => [each[ours][figure], each[theirs][figure]]);
   }
 
   const groups = {
     async drain() {
-      const pairs = await inRounds('drain', ['outbox', 'bare', ...peers('graphile', 'boss'), 'keyed', 'routed', 'routedKeyed'], 50_000);
+      const pairs = await inRounds(
+        'drain',
+        ['outbox', 'bare', ...peers('graphile', 'boss'), 'keyed', 'routed', 'routedKeyed'],
+        50_000,
+      );
       row('Draining 50,000, against graphile-worker', pairs('outbox', 'graphile', 'rate'), 'a second', ['≥', 1.5]);
       row('The same, against pg-boss', pairs('outbox', 'boss', 'rate'), 'a second', ['≥', 1.5]);
       row('The same, against a bare `SKIP LOCKED` loop', pairs('outbox', 'bare', 'rate'), 'a second', ['≥', 0.6]);
       row('With 1,000 keys, against without', pairs('keyed', 'outbox', 'rate'), 'a second', ['≥', 0.5]);
-      row('From a sender that lacks the handler, against one that has it', pairs('routed', 'outbox', 'rate'), 'a second', ['≥', 0.7]);
+      row(
+        'From a sender that lacks the handler, against one that has it',
+        pairs('routed', 'outbox', 'rate'),
+        'a second',
+        ['≥', 0.7],
+      );
       row('The same, with 1,000 keys', pairs('routedKeyed', 'keyed', 'rate'), 'a second', ['≥', 0.7]);
     },
     async transactional() {
       const pairs = await inRounds('drain', ['transactional', ...peers('bossPairs', 'bossBatches')], 4000);
-      row('`transactional`, against pg-boss with 2 jobs in a transaction', pairs('transactional', 'bossPairs', 'rate'), 'a second', ['≥', 1]);
+      row(
+        '`transactional`, against pg-boss with 2 jobs in a transaction',
+        pairs('transactional', 'bossPairs', 'rate'),
+        'a second',
+        ['≥', 1],
+      );
       row('The same, with 100 in its transaction', pairs('transactional', 'bossBatches', 'rate'), 'a second');
     },
     async snapshot() {
-      const [beside, alone] = [await measure('drain', 'oneKey', 20_000, true), await measure('drain', 'oneKey', 20_000)];
+      const [beside, alone] = [
+        await measure('drain', 'oneKey', 20_000, true),
+        await measure('drain', 'oneKey', 20_000),
+      ];
       const times = [[1000 / beside.rate, 1000 / alone.rate]];
       row('20,000 on one key beside an old transaction, against none', times, 'ms each', ['≤', 2]);
     },
@@ -216,12 +235,18 @@ async function main() {
     },
     async large() {
       const { heap } = await measure('large', 'outbox', 600);
-      line('Live heap, with 600 events of 1 MB after 30,000 small', `${heap.toFixed(0)} MB`, '', '≤ 128 MB', heap <= 128 ? 'met' : '**missed**');
+      line(
+        'Live heap, with 600 events of 1 MB after 30,000 small',
+        `${heap.toFixed(0)} MB`,
+        '',
+        '≤ 128 MB',
+        heap <= 128 ? 'met' : '**missed**',
+      );
     },
     async latency() {
       const pairs = await inRounds('latency', ['local', 'outbox', ...peers('graphile')], 200);
       row('From commit to handler, against graphile-worker', pairs('local', 'graphile', 'ms'), 'ms', ['≤', 1]);
-      row('The same, from another process's commit', pairs('outbox', 'graphile', 'ms'), 'ms', ['≤', 1.2]);
+      row("The same, from another process's commit", pairs('outbox', 'graphile', 'ms'), 'ms', ['≤', 1.2]);
     },
     async write() {
       const pairs = await inRounds('write', ['outbox', 'bare'], 3000);
