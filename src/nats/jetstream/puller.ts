@@ -24,6 +24,7 @@ export type Handle = (message: JsMsg) => Promise<void | 'pause'>;
 export class Puller {
   /** By sequence. */
   private readonly taken = new Map<number, JsMsg>();
+  private readonly arrived: JsMsg[] = [];
   private readonly running = new InFlight();
   private readonly stopping = new AbortController();
   private readonly loop: Promise<void>;
@@ -124,16 +125,25 @@ export class Puller {
     const pull: typeof this.pull = (this.pull = { messages, startedAt: performance.now() });
     try {
       // One that is here already came again because the server lost patience with it.
-      for await (const message of messages) if (!this.taken.has(message.seq)) this.begin(message);
+      for await (const message of messages) if (!this.taken.has(message.seq)) this.take(message);
     } finally {
       this.pull = undefined;
     }
     if (pull.error) throw pull.error;
   }
 
-  private begin(message: JsMsg): void {
+  /**
+   * The client yields its messages a microtask apart, and writes to the socket once for each microtask that sends. Those
+   * that came together are therefore begun together, so that their acknowledgements take one write, and not one each.
+   */
+  private take(message: JsMsg): void {
     this.taken.set(message.seq, message);
     this.running.enter();
+    if (this.arrived.push(message) === 1)
+      process.nextTick(() => this.arrived.splice(0).forEach((each) => this.begin(each)));
+  }
+
+  private begin(message: JsMsg): void {
     const end = (wish?: void | 'pause'): void => {
       this.taken.delete(message.seq);
       this.consumer.hasMoved = true;
