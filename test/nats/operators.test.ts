@@ -25,6 +25,7 @@ describeEachServer('permissions', (program) => {
     noPull: 'permissions { publish { deny: "$JS.API.CONSUMER.MSG.>" } }',
     noCreate: 'permissions { publish { deny: "$JS.API.CONSUMER.CREATE.>" } }',
     noStreams: 'permissions { publish { deny: "$JS.API.STREAM.CREATE.>" } }',
+    noDelete: 'permissions { publish { deny: "$JS.API.CONSUMER.DELETE.>" } }',
     noReply: 'permissions { publish { deny: "_INBOX.>" } }',
   };
   const entries = Object.entries(users).map(([user, rest]) => `{\nuser: ${user}\npassword: secret\n${rest}\n}`);
@@ -58,6 +59,20 @@ describeEachServer('permissions', (program) => {
     await until(() => serving.log.length && serving.notes.length);
     await Promise.all([mail, asking, serving].map(({ link }) => link.close()));
     expect([mail, asking, serving].flatMap(({ failures }) => textsOf(failures))).toEqual(['no', 'no']);
+  });
+
+  test.each([
+    ['admin', 1],
+    ['noDelete', 2],
+  ])('%s reads dead letters, which leaves %d consumers beside them for now', async (user, count) => {
+    const { service, send, manager, dead } = deployment(server, undefined, login('admin'));
+    const { bus, letters, failures } = await service('mail', { maxAttempts: 1 }, true, login(user));
+    bus.subscribe(Note, fail('no'));
+    await send(1);
+    const { streams, consumers } = await manager();
+    await eventually(async () => (await streams.info(dead)).state.first_seq === 2);
+    expect([(await letters()).length, textsOf(failures)]).toEqual([1, ['no']]);
+    expect(await consumers.list(dead).next()).toHaveLength(count);
   });
 
   test('a denied event on core NATS is reported once, even just before the link closes', async () => {

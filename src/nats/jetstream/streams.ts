@@ -106,15 +106,22 @@ export class ServiceStreams {
 
   /** Stores a message in whichever stream holds its subject, and says whether it was new. */
   async store(subject: string, data: string | Uint8Array, headers?: MsgHdrs): Promise<boolean> {
-    for (let tries = 1; ; tries++) {
-      const { stream, seq, duplicate } = await this.client.publish(subject, data, { headers });
+    for (let tries = 1; ; await sleep(UNCONFIRMED_MS), tries++) {
+      let answer;
+      try {
+        answer = await this.client.publish(subject, data, { headers });
+      } catch (error) {
+        // Another replica has just sent the same, and the cluster has yet to agree on it.
+        if (hasCode(error, Code.duplicateInProcess) && tries < 5) continue;
+        throw error;
+      }
+      const { stream, seq, duplicate } = answer;
       if (!stream) throw new SyntaxError(`Something other than a stream answered on ${subject}.`);
       if (seq || !headers?.has(ID_HEADER)) return !duplicate;
-      // A cluster calls a repeat a duplicate with no sequence while it has not yet agreed on the first, which may still
-      // be lost. It does the same, for the whole duplicate window, after it has refused the first. So the fourth such
-      // answer gives the message another id, and the same in every process.
+      // An older cluster calls such a repeat a duplicate with no sequence, though the first may still be lost. It does the
+      // same, for the whole duplicate window, after it has refused the first. So the fourth such answer gives the message
+      // another id, and the same in every process.
       if (tries % 4 === 0) headers.set(ID_HEADER, `${headers.get(ID_HEADER)} again`);
-      await sleep(UNCONFIRMED_MS);
     }
   }
 }
