@@ -16,6 +16,6 @@ const forBundlers = {
   browser: { './features/forced-collection.js': './features/forced-collection.browser.js' },
 };
 writeFileSync('dist/esm/package.json', `${JSON.stringify(forBundlers)}\n`);
-chmodSync('dist/cjs/map/cli.js', 0o755);
+for (const folder of ['map', 'durable/command']) chmodSync(`dist/cjs/${folder}/cli.js`, 0o755);
 
 await import('./build-pages.mjs');

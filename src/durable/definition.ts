@@ -25,8 +25,10 @@ export interface DurableOptions<T = object> {
   concurrency?: number;
   /** How many failures make a dead letter. The default is 5. */
   maxAttempts?: number;
-  /** The wait after the first failure. Each later one is four times longer, up to a day. The default is 1,000. */
+  /** The wait after the first failure. Each later one is about four times longer, up to a day. The default is 1,000. */
   backoffMs?: number;
+  /** Says whether an error is worth another attempt. One that it declines makes a dead letter at once. */
+  retryWhen?(this: void, error: unknown): boolean;
   /** Fails an attempt with a `TimeoutError`, and aborts its signal, after this long. */
   timeoutMs?: number;
   /** Gives each call a transaction, `outbox.current()`, which commits together with its acknowledgement. */
@@ -60,6 +62,7 @@ const RULES = {
   concurrency: between(1, 10_000),
   maxAttempts: between(1, 1_000_000),
   backoffMs: between(0, MAX_MS),
+  retryWhen: callback,
   timeoutMs: duration,
   transactional: flag,
   dedupeMs: between(1, MAX_MS),
@@ -75,6 +78,7 @@ export class Definition {
   readonly transactional: boolean;
   readonly filter: DurableOptions['filter'];
   readonly key: DurableOptions['key'];
+  readonly retryWhen: DurableOptions['retryWhen'];
   readonly timeoutMs: number | undefined;
   readonly dedupeMs: number | undefined;
 
@@ -90,6 +94,7 @@ export class Definition {
     this.transactional = options.transactional ?? false;
     this.filter = options.filter;
     this.key = options.key;
+    this.retryWhen = options.retryWhen;
     this.timeoutMs = options.timeoutMs;
     this.dedupeMs = options.dedupeMs;
   }

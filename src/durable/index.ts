@@ -1,10 +1,12 @@
 export type { Adapter, AdapterHost, TransactionCall } from './adapters/adapter.js';
 export { Durable } from './decorator.js';
 export type { DurableOptions, EventOf } from './definition.js';
+export { DeadLettered, RetryLater } from './failures.js';
 export { openOutbox } from './open.js';
 export { type PostgresOptions, type PostgresPool, postgresStore } from './postgres/store.js';
+export type { ScheduleOptions } from './schedules/options.js';
 export type { SqliteDatabase } from './sqlite/queries.js';
 export { sqliteStore } from './sqlite/store.js';
 export type { Executor } from './stores/contract.js';
 export type { Store } from './stores/store.js';
-export type { DeadLetter, DeadLetterFilter, HandlerStatus, Outbox, OutboxOptions } from './types.js';
+export type { DeadLetter, DeadLetterFilter, HandlerStatus, Health, Outbox, OutboxOptions } from './types.js';

@@ -4,9 +4,10 @@ import { isClass } from '../internal/values.js';
 import { detached } from './background.js';
 import { Codec } from './codec.js';
 import { between } from './definition.js';
+import { DeadLettered } from './failures.js';
 import { Registry } from './handlers/registry.js';
 import { OpenOutbox } from './outbox.js';
-import { assemble } from './parts.js';
+import { assemble, type Parts } from './parts.js';
 import { Shutdown } from './shutdown.js';
 import type { Database } from './stores/contract.js';
 import { connect, driverOf, type Store } from './stores/store.js';
@@ -23,7 +24,8 @@ const RULES = {
 };
 
 const POLL_MS = 1000;
-const LEASE_MS = 30_000;
+/** @internal */
+export const LEASE_MS = 30_000;
 
 /** The outbox gives up on a statement of its own after a lease, but no sooner than this. */
 const MIN_STATEMENT_MS = 5000;
@@ -40,11 +42,21 @@ export async function openOutbox<Tx>(
   store: Store<Tx>,
   options?: OutboxOptions,
 ): Promise<Outbox<Tx>> {
-  checkBus('openOutbox()', bus);
-  checkOptions('openOutbox()', options, RULES);
+  return (await open('openOutbox()', bus, store, options)).outbox;
+}
+
+/** @internal */
+export async function open<Tx>(
+  caller: string,
+  bus: EventAggregator,
+  store: Store<Tx>,
+  options: OutboxOptions | undefined,
+): Promise<{ outbox: Outbox<Tx>; parts: Parts<Tx> }> {
+  checkBus(caller, bus);
+  checkOptions(caller, options, RULES);
   const { types = [], consume = true, migrate = true, pollMs = POLL_MS, leaseMs = LEASE_MS } = options ?? {};
   const codec = new Codec();
-  for (const type of types) codec.add(type);
+  for (const type of [DeadLettered, ...types]) codec.add(type);
   const registry = new Registry(bus, codec);
   registry.readBus();
   checkHandlers(registry);
@@ -57,7 +69,7 @@ export async function openOutbox<Tx>(
   try {
     database = await connect(store, migrate, Math.max(leaseMs, MIN_STATEMENT_MS));
     await driver.orm?.open();
-    if (signal.aborted) throw new BusDisposedError('openOutbox() got a bus that is disposed.');
+    if (signal.aborted) throw new BusDisposedError(`${caller} got a bus that is disposed.`);
   } catch (error) {
     served.delete(signal);
     driver.orm?.close();
@@ -75,5 +87,5 @@ export async function openOutbox<Tx>(
     await outbox.close();
     throw error;
   }
-  return outbox;
+  return { outbox, parts };
 }

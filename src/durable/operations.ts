@@ -1,21 +1,33 @@
-import { checkOptions, refuse, text } from '../internal/checks.js';
+import { checkOptions, flag, refuse, text } from '../internal/checks.js';
+import { isBuiltIn } from './built-in.js';
 import type { surveyQueues } from './handlers/presence.js';
 import type { Registry } from './handlers/registry.js';
-import { atomically, type Awaitable, type Database, type DeadFilter, type Queries } from './stores/contract.js';
+import {
+  atomically,
+  type Awaitable,
+  type Database,
+  type DeadFilter,
+  type DeadRow,
+  type Queries,
+  UNKNOWN_KEY,
+} from './stores/contract.js';
 import { escaped, unescaped } from './stores/text.js';
-import { LATER } from './targets/later.js';
 import type { Transaction } from './transactions/transaction.js';
 import type { Transactions } from './transactions/transactions.js';
 import type { DeadLetter, DeadLetterFilter, HandlerStatus } from './types.js';
 
 const PAGE = 100;
+const FILTER = { handler: text, id: text };
+
+/** How long ago a letter died. Only the command asks by that. */
+export type Ages = Pick<DeadFilter, 'minAgeMs' | 'maxAgeMs'>;
 
 /** What an operator asks of an outbox: its backlog, its dead letters, and retiring a handler. */
 export class Operations {
   constructor(
     private readonly database: Database<unknown>,
     private readonly registry: Registry,
-    private readonly transactions: Transactions<unknown>,
+    private readonly transactions: Pick<Transactions<unknown>, 'here'>,
     private readonly onStored: (queues: ReadonlySet<string>) => void,
     private readonly survey: (queries: Queries, queues: readonly string[]) => ReturnType<typeof surveyQueues>,
   ) {}
@@ -30,25 +42,37 @@ export class Operations {
     return [...queues]
       .map((queue) => {
         const { waiting = 0, dead = 0, oldestMs = 0 } = backlog.find((each) => each.queue === queue) ?? {};
-        const state = { known: queue === LATER || known.has(queue), stalled: stalled.has(queue) };
+        const state = { known: isBuiltIn(queue) || known.has(queue), stalled: stalled.has(queue) };
         return { handler: registry.nameOfQueue(queue), waiting, dead, oldestMs: Math.round(oldestMs), ...state };
       })
       .sort((a, b) => (a.handler < b.handler ? -1 : 1));
   }
 
-  async *deadLetters(): AsyncGenerator<DeadLetter> {
-    await this.readRecords();
-    for (let after = '0'; ;) {
-      const rows = await this.run((queries) => queries.deadRows({ queue: null, id: null }, after, PAGE), 'read');
-      for (const { queue, id, type, payload, error } of rows)
-        yield { handler: this.registry.nameOfQueue(queue), id: unescaped(id), type, payload, error: unescaped(error) };
+  async *deadLetters(
+    given: DeadLetterFilter & { newestFirst?: boolean } = {},
+    ages?: Ages,
+  ): AsyncGenerator<DeadLetter> {
+    checkOptions('deadLetters()', given, { ...FILTER, newestFirst: flag });
+    const filter = await this.filterOf(given, ages);
+    for (let after: string | null = null; ;) {
+      const rows: DeadRow[] = await this.run(
+        (queries) => queries.deadRows(filter, after, PAGE, given.newestFirst),
+        'read',
+      );
+      for (const row of rows) yield this.letterOf(row);
       if (rows.length < PAGE) return;
       after = rows[PAGE - 1].seq;
     }
   }
 
-  async replay(given: DeadLetterFilter = {}): Promise<number> {
-    const filter = await this.filterOf('replayDeadLetters()', given);
+  async countDead(given: DeadLetterFilter, ages: Ages): Promise<number> {
+    const filter = await this.filterOf(given, ages);
+    return this.run((queries) => queries.countDead(filter), 'read');
+  }
+
+  async replay(given: DeadLetterFilter = {}, ages?: Ages, onProgress?: (count: number) => void): Promise<number> {
+    checkOptions('replayDeadLetters()', given, FILTER);
+    const filter = await this.filterOf(given, ages);
     // One that fails again meanwhile is not replayed twice.
     const last = await this.run((queries) => queries.lastDead(), 'read');
     const move = async (queries: Queries): Promise<string[]> => {
@@ -63,14 +87,16 @@ export class Operations {
         : atomically(this.database, move));
       if (!queues.length) return total;
       total += queues.length;
+      onProgress?.(total);
       if (transaction) for (const queue of queues) transaction.queues.add(queue);
       else this.onStored(new Set(queues));
     }
   }
 
-  async delete(given: DeadLetterFilter): Promise<number> {
+  async delete(given: DeadLetterFilter, ages?: Ages): Promise<number> {
     if (given === undefined) refuse('deleteDeadLetters()', given, 'a filter, or {} for all');
-    const filter = await this.filterOf('deleteDeadLetters()', given);
+    checkOptions('deleteDeadLetters()', given, FILTER);
+    const filter = await this.filterOf(given, ages);
     // An id that happens to be missing must not widen what is deleted.
     const unset = Object.entries(given).find(([, value]) => value === undefined);
     if (unset) refuse(`\`${unset[0]}\` of deleteDeadLetters()`, undefined, 'a string, or leave it out');
@@ -79,7 +105,7 @@ export class Operations {
 
   async retire(name: string): Promise<number> {
     const { registry } = this;
-    if (typeof name !== 'string' || name === LATER) refuse('retire()', name, 'the name of a durable handler');
+    if (typeof name !== 'string' || isBuiltIn(name)) refuse('retire()', name, 'the name of a durable handler');
     await this.readRecords();
     if (registry.usable.some(({ definition }) => definition.name === name))
       throw new Error(`'${name}' is a handler of this process, so it cannot be retired: remove it first.`);
@@ -91,11 +117,23 @@ export class Operations {
     return count;
   }
 
-  private async filterOf(caller: string, filter: DeadLetterFilter): Promise<DeadFilter> {
-    checkOptions(caller, filter, { handler: text, id: text });
-    const { handler, id } = filter;
+  private letterOf({ queue, id, type, key, payload, error, attempts, diedAt }: DeadRow): DeadLetter {
+    return {
+      handler: this.registry.nameOfQueue(queue),
+      id: unescaped(id),
+      type,
+      ...(key !== null && key !== UNKNOWN_KEY && { key: unescaped(key) }),
+      payload,
+      error: unescaped(error),
+      attempts,
+      diedAt: new Date(diedAt),
+    };
+  }
+
+  private async filterOf({ handler, id }: DeadLetterFilter, ages: Ages | undefined): Promise<DeadFilter> {
     await this.readRecords();
     return {
+      ...ages,
       queue: handler === undefined ? null : this.registry.queueNamed(escaped(handler)),
       id: id === undefined ? null : escaped(id),
     };

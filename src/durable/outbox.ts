@@ -4,11 +4,12 @@ import type { Transport } from '../wire/transport.js';
 import { checkNamed, define, type DurableOptions, nameRule } from './definition.js';
 import { drain } from './drain.js';
 import type { Parts } from './parts.js';
+import type { ScheduleOptions } from './schedules/options.js';
 import type { Shutdown } from './shutdown.js';
 import type { Awaitable, Executor } from './stores/contract.js';
 import { subscribeDurably } from './subscription.js';
 import { Relay } from './targets/relay.js';
-import type { DeadLetter, DeadLetterFilter, HandlerStatus, Outbox } from './types.js';
+import type { DeadLetter, DeadLetterFilter, HandlerStatus, Health, Outbox } from './types.js';
 
 /** What the user holds: it checks arguments, and hands each call to the part that does the work. */
 export class OpenOutbox<Tx> implements Outbox<Tx> {
@@ -51,6 +52,11 @@ export class OpenOutbox<Tx> implements Outbox<Tx> {
     return this.parts.delayed.publish(event, options);
   }
 
+  async publishEvery(event: object, options: ScheduleOptions): Promise<void> {
+    this.checkOpen('publishEvery()');
+    return this.parts.delayed.publishEvery(event, options);
+  }
+
   async cancel(type: MessageClass, id: string): Promise<boolean> {
     this.checkOpen('cancel()');
     return this.parts.delayed.cancel(type, id);
@@ -71,8 +77,8 @@ export class OpenOutbox<Tx> implements Outbox<Tx> {
     return this.parts.operations.retire(name).finally(() => this.parts.supervisor.assign());
   }
 
-  deadLetters(): AsyncIterable<DeadLetter> {
-    return this.parts.operations.deadLetters();
+  deadLetters(filter?: DeadLetterFilter & { newestFirst?: boolean }): AsyncIterable<DeadLetter> {
+    return this.parts.operations.deadLetters(filter);
   }
 
   replayDeadLetters(filter?: DeadLetterFilter): Promise<number> {
@@ -86,6 +92,11 @@ export class OpenOutbox<Tx> implements Outbox<Tx> {
   status(): Promise<HandlerStatus[]> {
     this.parts.supervisor.refresh();
     return this.parts.operations.status();
+  }
+
+  health(): Health {
+    const problems = this.shutdown.isClosed ? ['The outbox is closed.'] : this.parts.supervisor.problems();
+    return { ok: !problems.length, problems };
   }
 
   async drain(options?: AwaitOptions): Promise<void> {

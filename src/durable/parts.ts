@@ -3,6 +3,7 @@ import type { EventAggregator } from '../index.js';
 import { report } from '../internal/reports.js';
 import { isClosing } from '../internal/scopes.js';
 import { Announcer } from './announcer.js';
+import { clockOf } from './clock.js';
 import type { Codec } from './codec.js';
 import type { Registry } from './handlers/registry.js';
 import { Operations } from './operations.js';
@@ -11,6 +12,8 @@ import { Sends } from './sending/sends.js';
 import type { Database } from './stores/contract.js';
 import type { Store } from './stores/store.js';
 import type { Surroundings } from './targets/common.js';
+import { everyTarget } from './targets/every.js';
+import { laterTarget } from './targets/later.js';
 import type { Driver } from './transactions/driver.js';
 import { driverErrorOf } from './transactions/orm.js';
 import { Transactions } from './transactions/transactions.js';
@@ -70,7 +73,9 @@ export function assemble<Tx>(given: Given<Tx>, { consume, pollMs, leaseMs, requi
     isTransient,
     isConflict: (error) => database.isConflict(driverErrorOf(error)),
   };
-  const supervisor = new Supervisor(around, database, registry, worker, leaseMs, onError);
+  const clock = clockOf(store);
+  const builtIn = [laterTarget(around), everyTarget(around, database, clock, announce)];
+  const supervisor = new Supervisor(around, database, registry, worker, builtIn, leaseMs, onError);
   const sends = new Sends({
     bus,
     database,
@@ -80,7 +85,7 @@ export function assemble<Tx>(given: Given<Tx>, { consume, pollMs, leaseMs, requi
     writer,
     refresh: () => supervisor.refresh(),
   });
-  const delayed = new DelayedEvents(database, codec, transactions, announce);
+  const delayed = new DelayedEvents(database, clock, codec, transactions, announce);
   const operations = new Operations(database, registry, transactions, announce, (...given) =>
     supervisor.survey(...given),
   );

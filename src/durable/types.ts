@@ -9,6 +9,7 @@ import type {
 } from '../index.js';
 import type { Transport } from '../wire/transport.js';
 import type { DurableOptions, EventOf } from './definition.js';
+import type { ScheduleOptions } from './schedules/options.js';
 import type { Executor } from './stores/contract.js';
 
 /** Options of `openOutbox`. */
@@ -33,10 +34,16 @@ export interface DeadLetter {
   readonly id: string;
   /** The `@Message` name of its class. */
   readonly type: string;
+  /** Its key, if the handler has one. */
+  readonly key?: string;
   /** The CloudEvent, as JSON. */
   readonly payload: string;
   /** The message of the last failure, and those of its causes, each on a new line. */
   readonly error: string;
+  /** How many attempts failed. It is 0 for a letter of tables that did not record that. */
+  readonly attempts: number;
+  /** By the database's clock. */
+  readonly diedAt: Date;
 }
 
 /** Picks dead letters. One that has neither member picks all. */
@@ -59,6 +66,13 @@ export interface HandlerStatus {
   readonly stalled: boolean;
 }
 
+/** Whether one process's outbox is doing its work. Dead letters do not count. */
+export interface Health {
+  readonly ok: boolean;
+  /** A sentence for each failure of the database, and each stall, that still lasts. */
+  readonly problems: string[];
+}
+
 /** Stores a bus's events for its durable handlers, and runs them. `Tx` is the connection of a transaction. */
 export interface Outbox<Tx> {
   /** Runs `work` in a transaction, which the events that are sent meanwhile join. A nested call joins the outer one. */
@@ -73,22 +87,26 @@ export interface Outbox<Tx> {
     handler: (event: NotInferred<EventOf<C>>, context: MessageContext) => unknown,
     options: DurableOptions<NotInferred<EventOf<C>>>,
   ): Subscription;
-  /** Publishes the event when it is due, in one replica, and gives its id. It replaces a waiting one of that class and id. */
+  /** Publishes the event when it is due, in one replica, and gives the id for `cancel`. It replaces a waiting one of that class and id. */
   publishLater(event: object, options: SendOptions & ({ delayMs: number } | { at: Date })): Promise<string>;
-  /** Takes back an event of `publishLater`, and says whether that was in time. */
+  /** Publishes the event at each time of a schedule, in one replica. Call it at every start: it replaces only what has changed. */
+  publishEvery(event: object, options: ScheduleOptions): Promise<void>;
+  /** Takes back an event of `publishLater`, or ends a schedule, and says whether that was in time. */
   cancel(type: MessageClass, id: string): Promise<boolean>;
   /** Gives a transport for `bridge` that stores outgoing events, and sends them after the commit. */
   relay(transport: Transport, options: { name: string }): Transport;
   /** Forgets a handler that has been removed, deletes its rows and dead letters, and gives their number. */
   retire(name: string): Promise<number>;
-  /** The dead letters of all handlers, oldest first. */
-  deadLetters(): AsyncIterable<DeadLetter>;
+  /** The dead letters of all handlers or of one, oldest first unless `newestFirst`. */
+  deadLetters(filter?: DeadLetterFilter & { newestFirst?: boolean }): AsyncIterable<DeadLetter>;
   /** Stores dead letters again, at the back and with fresh attempts, and gives their number. */
   replayDeadLetters(filter?: DeadLetterFilter): Promise<number>;
   /** Deletes dead letters, and gives their number. */
   deleteDeadLetters(filter: DeadLetterFilter): Promise<number>;
   /** Each handler's backlog, by name. */
   status(): Promise<HandlerStatus[]>;
+  /** What this process knows to be wrong just now. It runs no statement, so a probe may call it often. */
+  health(): Health;
   /** Resolves when no row that this process could handle is due or running, in any replica. */
   drain(options?: AwaitOptions): Promise<void>;
   /** Releases what has not started, finishes what is running, and stops storing. At its time-out, by default a lease, it aborts the handlers. */

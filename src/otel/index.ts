@@ -1,1 +1,2 @@
+export { observeOutbox } from './observe-outbox.js';
 export { openTelemetry } from './open-telemetry.js';

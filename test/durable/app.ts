@@ -30,7 +30,8 @@ export class Paid {
 }
 
 export const storeOf = (database: TestDatabase, connection = database.connect()): Store<any> =>
-  database.kind === 'sqlite' ? sqliteStore(connection) : postgresStore(connection, { schema: database.name });
+  database.store ??
+  (database.kind === 'sqlite' ? sqliteStore(connection) : postgresStore(connection, { schema: database.name }));
 
 /** One process of an application. */
 export async function replica(

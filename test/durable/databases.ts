@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import Libsql from 'libsql';
 import { Pool, type PoolConfig } from 'pg';
+import type { Store } from 'tsyringe-event-aggregator/durable';
 import { missing, PostgresServer } from '../../scripts/postgres-server.cjs';
 
 if (missing && process.env.CI) throw new Error(missing);
@@ -36,6 +37,8 @@ export interface TestDatabase {
   name: string;
   /** What a child process connects with. */
   url: string;
+  /** Set if the outbox is in memory, and only the application's tables are in the file. */
+  store?: Store<any>;
   /** A new pool or connection, as another replica would have. */
   connect(config?: PoolConfig): any;
   /** Runs a statement from outside the application. */

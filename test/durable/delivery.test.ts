@@ -359,6 +359,9 @@ describeEachStore((newDatabase) => {
         handler: 'h',
         id: 'id0',
         type: 'test.placed',
+        key: 'a',
+        attempts: 2,
+        diedAt: expect.any(Date),
         payload: expect.any(String),
         error: 'boom',
       });
@@ -618,7 +621,7 @@ describeEachStore((newDatabase) => {
         await outbox.publishLater(new Paid(), { delayMs: 0 }).catch(() => {});
       };
       expect((await rejection(outbox.transaction(work))).message).toMatch(/Paid cannot be stored.*list it in `types`/);
-      expect(await database.sql('select id from outbox_events')).toEqual([{ id: 'kept' }]);
+      expect(await database.sql('select id from outbox_events')).toEqual([{ id: expect.stringMatching(/^kept@/) }]);
     });
 
     test("an ordinary handler's failure is reported, and repeats nothing", async () => {

@@ -3,7 +3,7 @@ import { type Database, VERSION } from './contract.js';
 
 /** Where an outbox keeps its rows. `Tx` is what a transaction's work gets. */
 export interface Store<Tx> {
-  readonly kind: 'postgres' | 'sqlite';
+  readonly kind: 'postgres' | 'sqlite' | 'memory';
   /** Never set: it carries the type. */
   readonly '~tx'?: Tx;
 }
@@ -26,10 +26,16 @@ export function createStore<Tx>(kind: Store<Tx>['kind'], connect: Connector<Tx>,
 /** @internal Gives the driver for one outbox. */
 export const driverOf = (store: Store<unknown>): Driver => drivers.get(store)?.() ?? plainDriver;
 
+/** @internal Gives a store's database, whatever its tables are. */
+export function databaseOf<Tx>(store: Store<Tx>, timeoutMs: number): Database<Tx> {
+  const database = connectors.get(store)?.(timeoutMs) as Database<Tx> | undefined;
+  if (database) return database;
+  throw new TypeError('openOutbox() got no store: pass postgresStore(pool) or sqliteStore(database).');
+}
+
 /** @internal Gives a database whose tables are of this release's version. */
 export async function connect<Tx>(store: Store<Tx>, migrate: boolean, timeoutMs: number): Promise<Database<Tx>> {
-  const database = connectors.get(store)?.(timeoutMs) as Database<Tx> | undefined;
-  if (!database) throw new TypeError('openOutbox() got no store: pass postgresStore(pool) or sqliteStore(database).');
+  const database = databaseOf(store, timeoutMs);
   try {
     let version = await database.version();
     if (version < VERSION && migrate) {

@@ -28,7 +28,8 @@ export const conflicted = (): Outcome => ({ status: 'released', delayMs: Math.ra
 
 /** Reports a failure of a row that has not been decoded. */
 export function reportRow(bus: EventAggregator, { row, definition }: Job, error: unknown): void {
-  report(bus, new RefusedInput(`outbox.${row.type}`, excerptOf(row.payload)), definition.name, error);
+  const input = new RefusedInput(`outbox.${row.type}`, excerptOf(row.payload));
+  report(bus, input, definition.name, error, { attempt: row.attempts + 1 });
 }
 
 /** Reports a row that can never be handled. */

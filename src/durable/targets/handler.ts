@@ -16,6 +16,7 @@ import { unescaped } from '../stores/text.js';
 import { EndedEarlyError } from '../transactions/statements.js';
 import { type Job, LeaseLostError, type Outcome, type Target } from '../worker/job.js';
 import { conflicted, reportRow, type Surroundings, UNAVAILABLE, withDecoded } from './common.js';
+import { mayRetry, requestedDelay } from './retries.js';
 
 /** Runs a handler's rows through the bus. */
 export function handlerTarget(around: Surroundings, handler: Handler): Target {
@@ -146,8 +147,12 @@ class Attempt {
       this.around.faults.failed(this.job.definition, thrown.error);
       return { ...UNAVAILABLE, error: thrown.error };
     }
+    const delayMs = requestedDelay(error);
+    if (delayMs !== undefined) return { status: 'released', delayMs };
     this.report(error);
-    return { status: thrown?.error instanceof EndedEarlyError ? 'refused' : 'failed', error };
+    const isFinal =
+      thrown?.error instanceof EndedEarlyError || !mayRetry(this.job.definition, error, (each) => this.report(each));
+    return { status: isFinal ? 'refused' : 'failed', error };
   }
 
   private silentError(): unknown {
@@ -206,6 +211,7 @@ class Attempt {
   }
 
   private report(error: unknown): void {
-    report(this.around.bus, this.decoded.event, this.job.definition.name, error, this.decoded);
+    const { decoded, job } = this;
+    report(this.around.bus, decoded.event, job.definition.name, error, { ...decoded, attempt: job.row.attempts + 1 });
   }
 }

@@ -1,14 +1,12 @@
 // Delayed events are the rows of one built-in handler, which publishes them.
 import { report } from '../../internal/reports.js';
 import { isClosing } from '../../internal/scopes.js';
+import { LATER } from '../built-in.js';
 import type { Decoded } from '../codec.js';
 import { Definition } from '../definition.js';
 import type { Transaction } from '../transactions/transaction.js';
 import type { Job, Outcome, Target } from '../worker/job.js';
 import { conflicted, reportRow, type Surroundings, UNAVAILABLE, withDecoded } from './common.js';
-
-/** The name and the queue of that handler. No user's name has brackets. */
-export const LATER = '(publishLater)';
 
 export function laterTarget(around: Surroundings): Target {
   const { bus, codec, faults, transactions, isConflict } = around;
@@ -37,7 +35,7 @@ export function laterTarget(around: Surroundings): Target {
       if (signal.aborted || isClosing(bus)) return { status: 'released' };
       if (isConflict(error)) return conflicted();
       if (isUnavailable) faults.failed(definition, error);
-      else report(bus, decoded.event, LATER, error, decoded);
+      else report(bus, decoded.event, LATER, error, { ...decoded, attempt: job.row.attempts + 1 });
       return isUnavailable ? UNAVAILABLE : { status: 'failed', error };
     }
   }

@@ -119,13 +119,9 @@ export class Transaction<Tx> {
     return this.include(ready, this.add(store, ready));
   }
 
-  async cancel(slot: string): Promise<boolean> {
-    return !!(await this.immediately((queries) => queries.cancel(slot)));
-  }
-
   /** Runs a statement now, after the delayed events that came before it. Gives nothing if it was taken back first. */
-  immediately<T>(run: (queries: Queries) => Awaitable<T>): Promise<T | undefined> {
-    const statement = this.add(run);
+  immediately<T>(run: (queries: Queries) => Awaitable<T>, ready?: Promise<unknown>): Promise<T | undefined> {
+    const statement = this.add(run, ready);
     const flush = (): Promise<void> => this.flush(statement.order);
     const flushed = (this.flushing = this.flushing?.then(flush, flush) ?? flush());
     return this.include(

@@ -2,6 +2,7 @@ import { sleep } from '../../async/deadline.js';
 import type { Outages } from '../../async/outages.js';
 import { pauseAfter } from '../background.js';
 import type { Database, Finished, Keyed, Returned } from '../stores/contract.js';
+import { finishRows } from './dead-lettered.js';
 import type { Job } from './job.js';
 
 const MAX_BATCH = 1000;
@@ -33,6 +34,7 @@ export class Leases {
     private readonly database: Database<unknown>,
     private readonly faults: Outages,
     readonly leaseMs: number,
+    private readonly onDeadLetter: () => void,
   ) {
     const renew = (): void => void (this.renewing ??= this.renew().finally(() => (this.renewing = undefined)));
     this.timer = setInterval(renew, leaseMs / 4);
@@ -112,16 +114,16 @@ export class Leases {
   }
 
   private async writeBatch(batch: readonly Ending[]): Promise<void> {
-    const finished: Finished[] = [];
+    const finished = new Map<Job, Finished>();
     const returned: Returned[] = [];
     const keyed: Keyed[] = [];
     for (const ending of batch) {
       const { job } = ending;
-      if ('dead' in ending) finished.push(job.finished(ending.dead, ending.wasDeclined));
+      if ('dead' in ending) finished.set(job, job.finished(ending.dead, ending.wasDeclined));
       else if ('key' in ending) keyed.push({ seq: job.seq, lease: job.lease, key: ending.key });
       else returned.push({ seq: job.seq, lease: job.lease, ...ending.returned });
     }
-    if (finished.length) await this.database.run((queries) => queries.finish(finished));
+    if (finished.size && (await finishRows(this.database, finished))) this.onDeadLetter();
     if (returned.length) await this.database.run((queries) => queries.putBack(returned));
     if (keyed.length) await this.database.run((queries) => queries.setKeys(keyed));
   }

@@ -9,7 +9,6 @@ import { Upkeep } from '../handlers/upkeep.js';
 import type { Database, Interest, Queries } from '../stores/contract.js';
 import type { Surroundings } from '../targets/common.js';
 import { handlerTarget } from '../targets/handler.js';
-import { laterTarget } from '../targets/later.js';
 import { Relayed } from '../targets/relay.js';
 import type { Target } from './job.js';
 import type { Worker } from './worker.js';
@@ -22,7 +21,6 @@ export function checkHandlers(registry: Registry): void {
 export class Supervisor {
   private readonly stalls: Stalls;
   private readonly upkeep: Upkeep;
-  private readonly later: Target;
   private readonly targets = new WeakMap<Handler, Target>();
   private readonly unwatch: () => void;
   private isStale = true;
@@ -35,10 +33,10 @@ export class Supervisor {
     private readonly database: Database<unknown>,
     private readonly registry: Registry,
     private readonly worker: Worker | undefined,
+    private readonly builtIn: readonly Target[],
     private readonly leaseMs: number,
     report: (error: unknown, handler: string) => void,
   ) {
-    this.later = laterTarget(around);
     this.stalls = new Stalls(database, registry, worker, leaseMs, report);
     this.upkeep = new Upkeep(database, registry, this.stalls, around.faults, {
       leaseMs,
@@ -73,7 +71,7 @@ export class Supervisor {
 
   /** The rows that this process could handle. */
   get interests(): Interest[] {
-    const targets = [this.later, ...this.registry.usable.map((handler) => this.targetOf(handler))];
+    const targets = [...this.builtIn, ...this.registry.usable.map((handler) => this.targetOf(handler))];
     return targets.map(({ queue, types, classes }) => ({ queue, types, classes }));
   }
 
@@ -106,7 +104,7 @@ export class Supervisor {
   assign(): void {
     if (!this.hasStarted || !this.worker) return;
     const recorded = this.registry.usable.filter(({ recordedAs }) => recordedAs !== undefined);
-    detached(() => this.worker?.setTargets([this.later, ...recorded.map((handler) => this.targetOf(handler))]));
+    detached(() => this.worker?.setTargets([...this.builtIn, ...recorded.map((handler) => this.targetOf(handler))]));
     this.worker.pollWithin(0);
   }
 

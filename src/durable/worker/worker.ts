@@ -3,6 +3,7 @@ import { InFlight } from '../../async/in-flight.js';
 import type { Outages } from '../../async/outages.js';
 import { SuspectGate } from '../../async/suspect-gate.js';
 import { detached } from '../background.js';
+import { LATER } from '../built-in.js';
 import type { Database, Overdue } from '../stores/contract.js';
 import { Consumer } from './consumer.js';
 import type { Target } from './job.js';
@@ -34,7 +35,7 @@ export class Worker {
     private readonly options: WorkerOptions,
   ) {
     const { leaseMs, canWork, pollMs } = options;
-    const leases = new Leases(database, faults, leaseMs);
+    const leases = new Leases(database, faults, leaseMs, () => this.wake(LATER));
     const [gate, turns, closed] = [new SuspectGate(leaseMs), new Turns(database.transactionLimit), this.closing.signal];
     setMaxListeners(0, closed);
     this.shared = { database, faults, leases, gate, turns, closed, canWork, pollWithin: (ms) => this.pollWithin(ms) };

@@ -1,0 +1,1 @@
+export { type TestOutbox, testOutbox, type TestOutboxOptions } from './test-outbox.js';
