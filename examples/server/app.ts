@@ -1,9 +1,13 @@
 import 'reflect-metadata';
 import { randomUUID } from 'node:crypto';
 import Fastify from 'fastify';
+import { Pool } from 'pg';
 import { container } from 'tsyringe';
 import { registerEventAggregator } from 'tsyringe-event-aggregator';
+import { openOutbox, postgresStore } from 'tsyringe-event-aggregator/durable';
+import { drizzleAdapter } from 'tsyringe-event-aggregator/durable/drizzle';
 import { correlate } from 'tsyringe-event-aggregator/node';
+import { DATABASE, openDatabase, OUTBOX } from './database.js';
 import { SpendingLimit, Trail, USER } from './per-request.js';
 import { addRoutes, userOf } from './routes.js';
 import { scopeEachRequest } from './scope-each-request.js';
@@ -12,15 +16,17 @@ import { Billing, Mail, Orders } from './services.js';
 /** How long a stop waits for a client that is slow to send its request. */
 const GRACE_MS = 5000;
 
-/** Starts on loopback. `stop` takes no more requests, finishes the work in hand, and disposes the container. */
-export async function startServer(port: number): Promise<{ url: string; stop(): Promise<void> }> {
-  const bus = registerEventAggregator(container, {
-    subscribers: [Orders, Mail, Billing, SpendingLimit, Trail],
-    eager: true,
-    // How long a request's handlers, such as its mail, may go on after the reply.
-    disposeTimeoutMs: 30_000,
-  });
+/** Starts on loopback. `stop` takes no more requests, and finishes the work in hand. Unsent mail waits for the next start. */
+export async function startServer(databaseUrl: string, port: number): Promise<{ url: string; stop(): Promise<void> }> {
+  const bus = registerEventAggregator(container, { subscribers: [Orders, Mail, Billing, SpendingLimit, Trail] });
   bus.use(correlate({ inherit: ['user'] }));
+
+  const pool = new Pool({ connectionString: databaseUrl });
+  const db = await openDatabase(pool);
+  container.register(DATABASE, { useValue: db });
+  const store = postgresStore(pool, { adapter: drizzleAdapter(db) });
+  const outbox = await openOutbox(bus, store, { requireTransaction: true });
+  container.register(OUTBOX, { useValue: outbox });
 
   const app = Fastify({ genReqId: () => randomUUID() });
   app.addHook('onSend', (request, reply, _payload, done) => {
@@ -36,11 +42,18 @@ export async function startServer(port: number): Promise<{ url: string; stop(): 
     setTimeout(() => app.server.closeAllConnections(), GRACE_MS).unref();
     try {
       await app.close();
-      await bus.drain({ timeoutMs: 10_000 });
+      await outbox.close({ timeoutMs: 10_000 });
     } finally {
       await container.dispose();
+      await pool.end();
     }
   }
 
-  return { url: await app.listen({ host: '127.0.0.1', port }), stop };
+  try {
+    return { url: await app.listen({ host: '127.0.0.1', port }), stop };
+  } catch (error) {
+    // An open outbox would keep the process alive.
+    await stop();
+    throw error;
+  }
 }

@@ -1,23 +1,36 @@
-import { setTimeout as delay } from 'node:timers/promises';
-import { singleton } from 'tsyringe';
-import type { Order } from './messages.js';
+import { drizzle, type NodePgDatabase } from 'drizzle-orm/node-postgres';
+import { integer, pgTable, primaryKey, serial, text } from 'drizzle-orm/pg-core';
+import type { Pool } from 'pg';
+import type { InjectionToken } from 'tsyringe';
+import type { Outbox } from 'tsyringe-event-aggregator/durable';
 
-/** Stands in for your database, in memory. All that the rest needs of it is a `transaction` that rejects on a rollback. */
-@singleton()
-export class Database {
-  private readonly orders: Order[] = [];
+export const orders = pgTable('example_orders', {
+  id: serial().primaryKey(),
+  user: text().notNull(),
+  cents: integer().notNull(),
+  reference: text().notNull(),
+});
 
-  async transaction<T>(work: (insert: (order: Order) => void) => Promise<T>): Promise<T> {
-    const inserted: Order[] = [];
-    // As a round trip would, the waits let other requests run in between.
-    await delay(2);
-    const result = await work((order) => inserted.push(order));
-    await delay(2);
-    this.orders.push(...inserted);
-    return result;
-  }
+export const charges = pgTable(
+  'example_charges',
+  { user: text().notNull(), reference: text().notNull(), cents: integer().notNull() },
+  ({ user, reference }) => [primaryKey({ columns: [user, reference] })],
+);
 
-  ordersOf(user: string): Order[] {
-    return this.orders.filter((order) => order.user === user);
-  }
+export type Database = NodePgDatabase;
+export type Transaction = Parameters<Parameters<Database['transaction']>[0]>[0];
+
+export const DATABASE: InjectionToken<Database> = Symbol('database');
+export const OUTBOX: InjectionToken<Outbox<Transaction>> = Symbol('outbox');
+
+export async function openDatabase(pool: Pool): Promise<Database> {
+  // Stands in for your migrations. The outbox makes its own tables.
+  await pool.query(`
+    create table if not exists example_orders (
+      id serial primary key, "user" text not null, cents integer not null, reference text not null
+    );
+    create table if not exists example_charges (
+      "user" text not null, reference text not null, cents integer not null, primary key ("user", reference)
+    )`);
+  return drizzle(pool);
 }

@@ -1,15 +1,18 @@
-import { Command } from 'tsyringe-event-aggregator';
+import { Command, Message } from 'tsyringe-event-aggregator';
 
 export interface Order {
-  readonly id: string;
+  readonly id: number;
   readonly user: string;
   readonly cents: number;
+  /** The client's own name for the order, so that sending it again charges nothing. */
+  readonly reference: string;
 }
 
 export class PlaceOrder extends Command<Order> {
   constructor(
     readonly user: string,
     readonly cents: number,
+    readonly reference: string,
   ) {
     super();
   }
@@ -24,6 +27,7 @@ export class ListOrders extends Command<Order[]> {
 /** Asks which events the current request has caused. */
 export class GetTrail extends Command<string[]> {}
 
+@Message('shop.order-placed')
 export class OrderPlaced {
   constructor(readonly order: Order) {}
 }
@@ -35,4 +39,9 @@ export class CardCharged {
 export class Forbidden extends Error {
   override readonly name = 'Forbidden';
   readonly statusCode = 403;
+}
+
+export class Conflict extends Error {
+  override readonly name = 'Conflict';
+  readonly statusCode = 409;
 }

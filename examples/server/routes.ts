@@ -13,20 +13,33 @@ const headers = {
   required: ['x-user'],
   properties: { 'x-user': { type: 'string', pattern: '^[\\w.-]{1,64}$' } },
 };
-const body = { type: 'object', required: ['cents'], properties: { cents: { type: 'integer', minimum: 1 } } };
+const body = {
+  type: 'object',
+  required: ['cents'],
+  properties: {
+    cents: { type: 'integer', minimum: 1, maximum: 1e9 },
+    reference: { type: 'string', pattern: '^[\\w.-]{1,64}$' },
+  },
+};
 
 export function addRoutes(app: FastifyInstance, bus: Sender): void {
-  app.post<{ Body: { cents: number } }>('/orders', { schema: { headers, body } }, async (request, reply) => {
-    const order = await bus.request(new PlaceOrder(userOf(request), request.body.cents), flowOf(request));
-    reply.code(201);
-    return { order, trail: await bus.request(new GetTrail()) };
-  });
+  app.post<{ Body: { cents: number; reference?: string } }>(
+    '/orders',
+    { schema: { headers, body } },
+    async (request, reply) => {
+      const { cents, reference = request.id } = request.body;
+      const order = await bus.request(new PlaceOrder(userOf(request), cents, reference), flowOf(request));
+      reply.code(201);
+      return { order, trail: await bus.request(new GetTrail()) };
+    },
+  );
 
   app.get('/orders', { schema: { headers } }, (request) =>
     bus.request(new ListOrders(userOf(request)), flowOf(request)),
   );
 
   app.setErrorHandler((error, request, reply) => {
+    // A handler's Conflict arrives inside a PublishError for each send that it went through.
     const cause = (error instanceof PublishError ? error.rootCause : error) as Partial<FastifyError> | undefined;
     if (cause?.statusCode && cause.statusCode < 500) return reply.code(cause.statusCode).send({ error: cause.message });
     console.error(`Request ${request.id} failed:`, error);

@@ -1,52 +1,57 @@
 // Singletons. They hold the root's bus, and know nothing of requests.
-import { randomUUID } from 'node:crypto';
 import { setTimeout as delay } from 'node:timers/promises';
-import { singleton } from 'tsyringe';
-import { EventAggregator, Handle, type MessageContext, retry, Subscribe } from 'tsyringe-event-aggregator';
-import { afterCommit, unitOfWork } from 'tsyringe-event-aggregator/node';
-import { Database } from './database.js';
-import { CardCharged, ListOrders, type Order, OrderPlaced, PlaceOrder } from './messages.js';
+import { eq } from 'drizzle-orm';
+import { inject, singleton } from 'tsyringe';
+import { EventAggregator, Handle, type MessageContext, Subscribe } from 'tsyringe-event-aggregator';
+import { Durable, type Outbox } from 'tsyringe-event-aggregator/durable';
+import { charges, DATABASE, type Database, orders, OUTBOX, type Transaction } from './database.js';
+import { CardCharged, Conflict, ListOrders, type Order, OrderPlaced, PlaceOrder } from './messages.js';
 
 @singleton()
 export class Orders {
   constructor(
     private readonly bus: EventAggregator,
-    private readonly database: Database,
+    @inject(DATABASE) private readonly db: Database,
   ) {}
 
+  /** Drizzle's own transaction: the adapter stores the events in it. */
   @Handle(PlaceOrder)
-  place({ user, cents }: PlaceOrder): Promise<Order> {
-    return unitOfWork(() =>
-      this.database.transaction(async (insert) => {
-        const order = { id: randomUUID(), user, cents };
-        insert(order);
-        await this.bus.publishAsync(new OrderPlaced(order), { stopOnError: true });
-        return order;
-      }),
-    );
+  place({ user, cents, reference }: PlaceOrder): Promise<Order> {
+    return this.db.transaction(async (tx) => {
+      const [order] = await tx.insert(orders).values({ user, cents, reference }).returning();
+      await this.bus.publishAsync(new OrderPlaced(order), { stopOnError: true });
+      return order;
+    });
   }
 
   @Handle(ListOrders)
-  list({ user }: ListOrders): Order[] {
-    return this.database.ordersOf(user);
+  async list({ user }: ListOrders): Promise<Order[]> {
+    return this.db.select().from(orders).where(eq(orders.user, user)).orderBy(orders.id);
   }
 }
 
 @singleton()
 export class Billing {
-  constructor(private readonly bus: EventAggregator) {}
+  constructor(
+    private readonly bus: EventAggregator,
+    @inject(OUTBOX) private readonly outbox: Outbox<Transaction>,
+  ) {}
 
-  /** Runs inside the transaction, so a veto of the charge rolls the order back. */
+  /** An ordinary handler runs inside the sender's transaction, so its failure rolls the order back. */
   @Subscribe(OrderPlaced)
-  charge({ order }: OrderPlaced): Promise<void> {
-    return this.bus.publishAsync(new CardCharged(order), { stopOnError: true });
+  async charge({ order }: OrderPlaced): Promise<void> {
+    const { user, reference, cents } = order;
+    const tx = this.outbox.current()!;
+    const { rowCount } = await tx.insert(charges).values({ user, reference, cents }).onConflictDoNothing();
+    if (!rowCount) throw new Conflict(`${user} has paid for '${reference}' already.`);
+    await this.bus.publishAsync(new CardCharged(order), { stopOnError: true });
   }
 }
 
 @singleton()
 export class Mail {
-  /** A mail cannot be rolled back, so it waits for the commit. Each user's mails go out in order. */
-  @Subscribe(OrderPlaced, { schedule: afterCommit, key: ({ order }) => order.user, use: [retry()] })
+  /** It runs after the commit, is retried, and survives a restart. Each user's mails go out in order. */
+  @Durable(OrderPlaced, { name: 'mail.confirm', key: ({ order }) => order.user, timeoutMs: 30_000 })
   async confirm({ order }: OrderPlaced, { metadata, signal }: MessageContext): Promise<void> {
     await delay(50, undefined, { signal }); // Your mail service.
     console.log(`Request ${metadata.correlationId} of ${metadata.user}: mailed order ${order.id} to ${order.user}`);

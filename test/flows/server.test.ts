@@ -2,15 +2,31 @@
 import { once } from 'node:events';
 import { Agent, request } from 'node:http';
 import { connect } from 'node:net';
+import { Client } from 'pg';
+import { PostgresServer } from '../../scripts/postgres-server.cjs';
+import { eventually } from '../durable/databases.js';
 import { startNode } from '../support/process.js';
 
+const MAIN = 'build/examples/server/main.js';
+const postgres = new PostgresServer({ fsync: 'off' });
+let databases = 0;
 let server: ReturnType<typeof startNode>;
 let url: string;
 let agent: Agent;
 
-beforeEach(async () => {
-  server = startNode('build/examples/server/main.js');
+async function start(...args: string[]) {
+  server = startNode(...args, MAIN);
   url = await server.printed(/http:\S+/);
+}
+
+beforeAll(() => postgres.start());
+afterAll(() => postgres.stop());
+beforeEach(async () => {
+  const client = new Client(postgres.url);
+  await client.connect();
+  await client.query(`create database shop${++databases}`).finally(() => client.end());
+  process.env.DATABASE_URL = postgres.url.replace(/\w+$/, `shop${databases}`);
+  await start();
   agent = new Agent({ keepAlive: true });
 });
 afterEach(() => {
@@ -33,14 +49,16 @@ function call(method: string, user: string | undefined, body?: string) {
       .end(body);
   });
 }
-const order = (user: string, cents: number) => call('POST', user, JSON.stringify({ cents }));
+const order = (user: string, cents: number, reference?: string) =>
+  call('POST', user, JSON.stringify({ cents, reference }));
+const mailed = (count: number) => eventually(() => server.output.stdout.split('mailed order').length > count);
 
 async function stop() {
   server.child.kill('SIGTERM');
   const { status, stdout, stderr } = await server.ended;
   const lines = stdout.trim().split('\n');
   expect([status, stderr, lines.at(-1)]).toEqual([0, '', 'The server has stopped.']);
-  return lines.slice(1, -1);
+  return lines.filter((line) => line.includes('mailed'));
 }
 
 const mailOf = ({ id, body: { order } }: any) =>
@@ -58,19 +76,48 @@ test('200 concurrent requests never mix, and a vetoed one is a 403 that leaves n
     } else {
       const { id } = body.order;
       const trail = [`${user}: OrderPlaced ${id}`, `${user}: CardCharged ${id}`];
-      expect([status, body, stored[n].body]).toEqual([201, { order: { id, user, cents }, trail }, [body.order]]);
+      expect([status, body, stored[n].body]).toEqual([
+        201,
+        { order: { id, user, cents, reference: replies[n].id }, trail },
+        [body.order],
+      ]);
     }
   });
   const accepted = replies.filter(({ status }) => status === 201);
+  await mailed(accepted.length);
   expect((await stop()).sort()).toEqual(accepted.map(mailOf).sort());
 });
 
-test("a stop sends the mails that are waiting, each user's in the order of the commits", async () => {
-  const replies = await Promise.all(Array.from({ length: 20 }, (_, n) => order('ada', n + 1)));
-  const committed = (await call('GET', 'ada')).body.map(({ id }: any) =>
-    replies.find(({ body }) => body.order.id === id),
-  );
-  expect(await stop()).toEqual(committed.map(mailOf));
+test("the mails that wait at a stop go out after the next start, each user's in order", async () => {
+  const replies = [];
+  for (let cents = 1; cents <= 20; cents++) replies.push(await order('ada', cents));
+  const before = await stop();
+  await start();
+  await mailed(20 - before.length);
+  expect([...before, ...(await stop())]).toEqual(replies.map(mailOf));
+});
+
+test("a handler's Conflict is a 409, and leaves no second order or mail", async () => {
+  const [first, again] = [await order('ada', 1, 'cart-1'), await order('ada', 1, 'cart-1')];
+  expect([again.status, again.body]).toEqual([409, { error: "ada has paid for 'cart-1' already." }]);
+  expect((await call('GET', 'ada')).body).toEqual([first.body.order]);
+  const next = await order('ada', 2);
+  await mailed(2);
+  expect(await stop()).toEqual([first, next].map(mailOf));
+});
+
+test('without DATABASE_URL its script starts a PostgreSQL, and stops it', async () => {
+  await stop();
+  delete process.env.DATABASE_URL;
+  await start('scripts/with-postgres.mjs');
+  const own = await server.printed(/postgres:\S+/);
+  try {
+    await order('ada', 1);
+    await mailed(1);
+  } finally {
+    await stop();
+  }
+  await expect(new Client(own).connect()).rejects.toThrow(/ECONNREFUSED/);
 });
 
 test('a request that is under way at a stop is answered, and its connection is closed', async () => {
@@ -86,7 +133,10 @@ test('a request that is under way at a stop is answered, and its connection is c
   while (await listening());
   const [response] = await once(sent.end('{"cents":1}'), 'response');
   expect([response.resume().statusCode, response.headers.connection]).toEqual([201, 'close']);
-  expect(await stopped).toEqual([expect.stringContaining('to ada')]);
+  const before = await stopped;
+  await start();
+  await mailed(1 - before.length);
+  expect([...before, ...(await stop())]).toEqual([expect.stringContaining('to ada')]);
 });
 
 test('an order whose client hangs up is still mailed', async () => {

@@ -6,7 +6,13 @@ export const checkout = join(__dirname, '../..');
 
 /** Starts Node on a script of the checkout. The caller sees that it ends. */
 export function startNode(...args: string[]) {
-  const child = spawn(process.execPath, args, { cwd: checkout, stdio: ['ignore', 'pipe', 'pipe'], timeout: 100_000 });
+  // Jest gives a test a copy of the environment, which a child would not get by default.
+  const child = spawn(process.execPath, args, {
+    cwd: checkout,
+    env: process.env,
+    stdio: ['ignore', 'pipe', 'pipe'],
+    timeout: 100_000,
+  });
   const output = { stdout: '', stderr: '' };
   child.stdout.setEncoding('utf8').on('data', (text) => (output.stdout += text));
   child.stderr.setEncoding('utf8').on('data', (text) => (output.stderr += text));
@@ -19,7 +25,7 @@ export function startNode(...args: string[]) {
       check();
       void ended.then(() => reject(new Error(`It ended without ${pattern}:\n${output.stdout}${output.stderr}`)));
     });
-  return { child, ended, printed };
+  return { child, output, ended, printed };
 }
 
 export const runNode = (...args: string[]) => startNode(...args).ended;
