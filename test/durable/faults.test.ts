@@ -152,6 +152,17 @@ describeEachStore((newDatabase, server) => {
     LIMIT_MS,
   );
 
+  if (server) {
+    test(
+      "they do so in an ORM's transactions, through its adapter",
+      async () => {
+        const shop = await service(await newDatabase());
+        await storm(shop, shop, publishers('shop', { drizzle: true }).map(shop.supervise));
+      },
+      LIMIT_MS,
+    );
+  }
+
   describeWithNats('with JetStream', () => {
     const nats = natsServer();
 

@@ -1,3 +1,5 @@
+import { EventEmitter } from 'node:events';
+import { ignore } from '../../internal/values.js';
 import type { Adapter, AdapterHost } from '../adapters/adapter.js';
 import { checkClient, hasMethods, notPostgres, wrap } from '../adapters/wrap.js';
 
@@ -60,6 +62,9 @@ export function drizzleAdapter<Tx>(db: DrizzleDatabase<Tx>): Adapter<Tx> {
 
 /** A transaction has a session of its own, so these wrappers end with it. */
 function watch(tx: Handle, host: AdapterHost<Handle>): void {
+  const { client } = tx.session;
+  // Drizzle leaves a client of `pg` without a listener, so a restart of the server would end the process.
+  if (client instanceof EventEmitter && !client.listeners('error').includes(ignore)) client.on('error', ignore);
   wrap(
     tx,
     'transaction',

@@ -97,6 +97,8 @@ export function lookAfter(pool: Pool, timeoutMs: number): () => void {
   const onAcquire = (client: Client): void => {
     if (watched.has(client)) return;
     watched.add(client);
+    // An ORM may hold it for a transaction of the outbox's with no listener. Its next statement fails by itself.
+    client.on('error', ignore);
     client.connection?.on('errorMessage', (error) => codeOf(error) === READ_ONLY && readOnly.add(client));
   };
   // After a failover it leads to a standby for good, and a new one may lead to the primary.

@@ -95,6 +95,7 @@ export class PostgresQueries implements Queries {
     private readonly run: Run,
     private readonly schema: string,
     readonly isForeign = false,
+    private readonly takesOneParameter = isForeign,
   ) {
     this.events = `${schema}.outbox_events`;
     this.wakes = `${schema}.outbox_wakes`;
@@ -106,7 +107,7 @@ export class PostgresQueries implements Queries {
   async append(rows: readonly NewRow[], once?: Once): Promise<void> {
     const { events, wakes, seen } = this;
     const hasDigests = rows.some(({ digest }) => digest !== null);
-    if (rows.length === 1 && !hasDigests && !once && !this.isForeign) return this.appendOne(rows[0]);
+    if (rows.length === 1 && !hasDigests && !once && !this.takesOneParameter) return this.appendOne(rows[0]);
     // A statement is planned each time, so it has only the parts that these rows need.
     const steps = [];
     let given = records(NEW_ROW);

@@ -28,7 +28,7 @@ export function postgresDriver(pool: Pool, schema: string, adapter: Adapter<unkn
   const orm =
     adapter &&
     new Orm(adapter, {
-      queriesOn: (run) => new PostgresQueries(run, schema, true),
+      queriesOn: (run) => new PostgresQueries(run, schema, true, false),
       async query(sql, parameters) {
         const connection = await checkOut(pool, LIMIT_MS);
         const result = await connection.query(sql, parameters).catch((error: unknown) => {
