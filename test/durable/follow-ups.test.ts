@@ -1,7 +1,7 @@
 // What a durable handler, or a delayed event, sends in its turn.
 import 'reflect-metadata';
 import { injectable } from 'tsyringe';
-import { Durable, type Outbox } from 'tsyringe-event-aggregator/durable';
+import { Durable } from 'tsyringe-event-aggregator/durable';
 import { bridge, type Packet } from 'tsyringe-event-aggregator/remote';
 import { deferred, isPending, turn } from '../support/async.js';
 import { deadLettersOf, emptied, Paid, Placed, range, replica, rowCount, sorted } from './app.js';
@@ -54,17 +54,11 @@ describeEachStore((newDatabase) => {
       ]);
     });
 
-    const lacking = expect.stringMatching(/not stored for 'follow-up'/);
-
-    test.each([
-      ['drain', (outbox: Outbox<unknown>) => outbox.drain(), [lacking]],
-      ['retire', (outbox: Outbox<unknown>) => outbox.retire('follow-up'), []],
-      ['the time-out', () => {}, [expect.stringMatching(/waited 10000 ms for 'follow-up'/), lacking]],
-    ])('%s ends the wait for one that never comes', async (_, end, reports) => {
+    test('one that never comes collects its rows, and holds up no other', async () => {
       const { outbox, database, errors } = await restart();
-      await end(outbox);
-      await emptied(database);
-      expect(errors()).toEqual(reports);
+      await outbox.drain();
+      expect([await rowCount(database, "outbox_events where queue = 'follow-up'"), errors()]).toEqual([4, []]);
+      expect([await outbox.retire('follow-up'), await rowCount(database)]).toEqual([4, 0]);
     });
 
     test('a method that was removed is not waited for', async () => {

@@ -250,12 +250,15 @@ describeWithPostgres('PostgreSQL', (newDatabase, server) => {
       const client = await (database.connect() as Pool).connect();
       const pages: number[] = [];
       const run = async (sql: string, values: unknown[]) => {
-        await client.query('begin');
         const last = sql.split(';').at(-1);
-        const [{ Plan }] = (await client.query(`explain (analyze, buffers, format json) ${last}`, values)).rows[0][
-          'QUERY PLAN'
-        ];
-        await client.query('rollback');
+        const explain = async () => {
+          await client.query('begin');
+          const { rows } = await client.query(`explain (analyze, buffers, format json) ${last}`, values);
+          await client.query('rollback');
+          return rows[0]['QUERY PLAN'][0].Plan;
+        };
+        // The first also reads the catalog.
+        const Plan = await explain().then(explain);
         pages.push(Plan['Shared Hit Blocks'] + Plan['Shared Read Blocks']);
         return (await client.query(last!, values)).rows;
       };
