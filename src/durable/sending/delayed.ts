@@ -44,6 +44,8 @@ interface Change<T> {
   /** The queues that may get rows. */
   readonly queues: readonly string[];
   readonly isOneStatement: boolean;
+  /** Whether it may run by itself in spite of `requireTransaction`. */
+  readonly isExempt?: boolean;
   run(this: void, queries: Queries): Awaitable<T>;
 }
 
@@ -99,7 +101,8 @@ export class DelayedEvents {
     const run = (queries: Queries): Promise<void> =>
       saveSchedule(queries, this.clock, schedule, formerNamesOf(classOf(event)));
     const slot = slotOf(schedule.type, schedule.id);
-    await this.apply({ caller, slot, checked, queues: [EVERY, LATER], isOneStatement: false, run });
+    // A schedule is declared at each start, where there is nothing for it to commit with.
+    await this.apply({ caller, slot, checked, queues: [EVERY, LATER], isOneStatement: false, isExempt: true, run });
   }
 
   async cancel(type: MessageClass, id: string): Promise<boolean> {
@@ -137,7 +140,8 @@ export class DelayedEvents {
   }
 
   /** Gives nothing if a rollback to a savepoint took the change back first. */
-  private async apply<T>({ caller, slot, checked, queues, isOneStatement, run }: Change<T>): Promise<T | undefined> {
+  private async apply<T>(change: Change<T>): Promise<T | undefined> {
+    const { caller, slot, checked, queues, isOneStatement, isExempt, run } = change;
     const { database, transactions } = this;
     const transaction = transactions.here();
     if (transaction?.state === 'open') {
@@ -150,7 +154,7 @@ export class DelayedEvents {
       };
       return transaction.immediately((queries) => run(guard(queries, state)), checked);
     }
-    const refusal = transactions.refusal(caller, transaction);
+    const refusal = transactions.refusal(caller, transaction, isExempt);
     if (refusal) throw refusal;
     const result = await this.inOrder(slot, async () => {
       await transaction?.outlived(caller);
