@@ -149,9 +149,11 @@ export class Inbound implements Receiver {
     expected: Outcome,
     interrupt: () => void,
   ): Promise<void> {
+    // A page may leave at any time, and a link that closes reports what it did not send.
+    const onDropped = (handler: string): void => void (handler !== LINK && interrupt());
     // An event that will be offered again must not reach the subscribers of `Object` each time.
     const published =
-      expected === HANDLED && !isClosing(bus) ? bus.publishAsync(message, whenDropped(options, interrupt)) : undefined;
+      expected === HANDLED && !isClosing(bus) ? bus.publishAsync(message, whenDropped(options, onDropped)) : undefined;
     try {
       await published;
     } finally {

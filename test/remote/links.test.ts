@@ -128,6 +128,17 @@ describe('events', () => {
     expect(await Promise.all(outcomes)).toEqual([{ status: 'handled' }, { status: 'unheard', interrupted: true }]);
   });
 
+  test('a page that leaves while a durable arrival is handled does not have it offered again', async () => {
+    const [transport, page, gate] = [tap({ durable: true }), tap({ trusted: false }), deferred()];
+    const { bus } = await side(transport, { receive: [Note] });
+    await link(bus, page, { send: [Note] });
+    bus.subscribe(Note, () => gate.promise);
+    const outcome = transport.receiver.event('test.note', cloudEvent());
+    page.receiver.setGone!(new Error('gone'));
+    gate.resolve();
+    expect(await outcome).toEqual({ status: 'handled' });
+  });
+
   test('events of two classes with one id differ in their source, but not for their handlers', async () => {
     @Message('test.other')
     class Other {}
