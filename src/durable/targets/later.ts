@@ -1,4 +1,5 @@
 // Delayed events are the rows of one built-in handler, which publishes them.
+import { Crossings } from '../../internal/crossings.js';
 import { report } from '../../internal/reports.js';
 import { isClosing } from '../../internal/scopes.js';
 import { LATER } from '../built-in.js';
@@ -27,9 +28,13 @@ export function laterTarget(around: Surroundings): Target {
   async function attempt(job: Job, decoded: Decoded): Promise<Outcome> {
     const signal = job.signal;
     let isUnavailable = false;
+    const crossings = Crossings.on(bus);
     try {
-      const hooks = { signal, onUnavailable: () => (isUnavailable = true) };
-      await transactions.attempt((transaction) => publish(job, decoded, transaction), hooks);
+      // What it sends over links crosses before the commit, or a crash just after that would lose it.
+      const acknowledge = crossings && ((): Promise<void> => crossings.release());
+      const hooks = { signal, acknowledge, onUnavailable: () => (isUnavailable = true) };
+      const run = (): Promise<void> => transactions.attempt((transaction) => publish(job, decoded, transaction), hooks);
+      await (crossings ? crossings.during(run) : run());
       return { status: 'committed' };
     } catch (error) {
       if (signal.aborted || isClosing(bus)) return { status: 'released' };
