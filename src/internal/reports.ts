@@ -1,4 +1,4 @@
-import { Context } from '../delivery/call.js';
+import { callOf } from '../delivery/call.js';
 import { notify as notifyScope, report as reportIn } from '../delivery/dispatch.js';
 import type { EventAggregator } from '../event-aggregator.js';
 import type { MessageContext } from '../messages/context.js';
@@ -27,13 +27,13 @@ export function watchNotices(bus: EventAggregator, watcher: (notice: Notice) => 
   return scopeOf(bus).extend('noticeWatchers', (notice) => watcher(notice));
 }
 
-/** Sees each call, but a notice's, that fails on a bus and the scopes below it, before its error goes to a sender or a `HandlerFailed`. */
+/** Sees each failed call on a bus and the scopes below it, but for those of notices, before its error goes anywhere. */
 export function watchFailures(
   bus: EventAggregator,
   watcher: (message: object, context: MessageContext, error: unknown) => void,
 ): () => void {
   return scopeOf(bus).extend('failureWatchers', (context, error) => {
-    const { message } = Context.callOf(context);
+    const { message } = callOf(context);
     if (!(message instanceof Notice)) watcher(message, context, error);
   });
 }
