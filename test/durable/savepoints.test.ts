@@ -158,6 +158,18 @@ describeEachStore((newDatabase) => {
       [{ error: expect.stringMatching(/ended during its work/) }],
     ]);
   });
+
+  test("a failure to store a handler's event is no early ending, and is tried again", async () => {
+    const { bus, database, handle, errors } = await setUp();
+    await database.sql("create unique index refusing on outbox_events (id) where queue = 'h'");
+    await handle((_, attempt) => {
+      for (const id of ['1', `${attempt}`]) bus.publish(new Placed(), { id });
+    });
+    expect([errors(), await database.sql('select 1 from outbox_dead')]).toEqual([
+      [expect.stringMatching(/unique/i)],
+      [],
+    ]);
+  });
 });
 
 test("on SQLite, prepared statements and the driver's own transaction() count too", async () => {

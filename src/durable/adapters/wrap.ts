@@ -19,7 +19,7 @@ export function wrap<K extends string, O extends Record<K, Method>>(
   Object.defineProperty(instance, key, { value, configurable: true, writable: true, enumerable: !!own?.enumerable });
   return () => {
     // Somebody else's wrapper may lie on top by now.
-    if (instance[key] !== value) wrappers.delete(value);
+    if (Object.getOwnPropertyDescriptor(instance, key)?.value !== value) wrappers.delete(value);
     else if (own) Object.defineProperty(instance, key, own);
     else delete instance[key];
   };

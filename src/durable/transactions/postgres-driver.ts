@@ -113,13 +113,24 @@ function joinClient(client: Client, schema: string, isOwnKind: boolean): Session
       watch = new Watch(transaction, { isOurs: false, rewrites: true, isOlder: true });
       if (isOwnKind) transaction.tx = guard(client, watch);
       else void lendNothing(transaction);
-      unwrap = wrap(client as { query: Method }, 'query', () => watched(query, watch));
+      const during = watched(query, watch);
+      unwrap = wrap(
+        client as { query: Method },
+        'query',
+        () =>
+          (...args) =>
+            (unwrap ? during : query)(...args),
+      );
       return watch;
     },
     checkOpen() {
       if (watch.ending ?? client.getTransactionStatus?.() === 'I') throw watch.ending ?? new EndedEarlyError();
     },
-    finish: () => unwrap?.(),
+    finish() {
+      unwrap?.();
+      // Somebody else's wrapper may keep this one in place.
+      unwrap = undefined;
+    },
   };
   // The status is that of the last answer, and BEGIN may still be on its way.
   return client.getTransactionStatus?.() === 'T' ? session : marked(session, run);

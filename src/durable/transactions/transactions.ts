@@ -71,7 +71,7 @@ export class Transactions<Tx> {
   }
 
   /** Why a durable send from here, with no open transaction to join, must not be stored by itself. */
-  refusal(what: string, ended: Transaction<unknown> | undefined, isArrival = false): Error | undefined {
+  refusal(what: string, ended: Transaction<unknown> | undefined, isExempt = false): Error | undefined {
     // These have an error of their own.
     if (ended?.state === 'failed' || ended?.state === 'returned') return undefined;
     const fix = 'send it in outbox.transaction(), outbox.within(), or a transaction of the client that the adapter got';
@@ -80,7 +80,7 @@ export class Transactions<Tx> {
         `${what} was refused in a unitOfWork that has no transaction of the outbox, since it would survive a rollback: ${fix}.`,
       );
     }
-    if (!this.isRequired || isArrival) return undefined;
+    if (!this.isRequired || isExempt) return undefined;
     return new Error(`${what} was refused outside a transaction, since \`requireTransaction\` is set: ${fix}.`);
   }
 
@@ -192,7 +192,7 @@ export class Transactions<Tx> {
         if (hooks) await hooks.acknowledge?.(session.queries);
         return result;
       } catch (error) {
-        const ending = hooks && own.state !== 'failed' && (watch?.ending ?? (await endingOf(session)));
+        const ending = hooks && own.state === 'open' && (watch?.ending ?? (await endingOf(session)));
         own.end('failed');
         throw ending || error;
       } finally {
