@@ -142,7 +142,7 @@ describe('with reclaim', () => {
   test.each([
     ['the bus is idle', 'reclaim(bus); program.dropViews(1000); await delay(1500);'],
     ['it has no weak subscriber', 'reclaim(bus); await program.runUntil(after(1500));'],
-    ['it was stopped', 'reclaim(bus).unsubscribe(); program.dropViews(100); await program.runUntil(after(500));'],
+    ['it was stopped', 'reclaim(bus).unsubscribe(); program.dropViews(99); await program.runUntil(after(500));'],
     [
       'the budget is 0',
       'reclaim(bus, { pauseBudget: 0 }); program.dropViews(100); await program.runUntil(after(500));',
