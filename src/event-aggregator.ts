@@ -19,6 +19,7 @@ import { holdTagged, subscribe } from './features/subscribe.js';
 import { suspend } from './features/suspend.js';
 import { ask, enqueue, fanOut, publish, requestSync } from './features/verbs.js';
 import { waitFor } from './features/wait-for.js';
+import { watchWeakTraffic } from './features/weak-traffic.js';
 import { whileSubscribed } from './features/while-subscribed.js';
 import {
   type Accepted,
@@ -95,6 +96,7 @@ export class EventAggregator {
     const scope = new Scope(this, parent);
     hide(this, SCOPE, () => scope);
     scope.configure(options);
+    if (!parent) watchWeakTraffic(scope);
   }
 
   /** Aborts when this bus or scope is disposed. */

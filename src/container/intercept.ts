@@ -54,7 +54,9 @@ export function intercept(container: Container): void {
     child.listedBefore = perScopeListings.count;
     return child;
   };
-  container.dispose = () => disposeContainer(container);
+  // A second call, as from a second signal, waits for the first.
+  let disposal: Promise<void> | undefined;
+  container.dispose = () => (disposal ??= disposeContainer(container));
   // Both of these drop the bus's registration.
   container.reset = () => {
     reset.call(container);

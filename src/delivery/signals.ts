@@ -1,6 +1,6 @@
 // The signals of handlers' contexts and of buses. Each aborts when its scope ends, even after its call has.
 import { endHooksOf, type Part, type Scope } from '../scopes/scope.js';
-import type { Entry } from '../subscriptions/entry.js';
+import { type Entry, formerOwners } from '../subscriptions/entry.js';
 import { ensure } from '../util/values.js';
 import { WeakList } from '../util/weak-list.js';
 
@@ -43,8 +43,8 @@ export function controllerOf(context: object, call: Abortable): AbortController 
     const { entry } = call;
     const controller = new AbortController();
     call.onAbort(() => controller.abort(call.aborted!.reason));
-    // A listener may close over a weakly held owner, so then it is that owner which holds the signal.
-    const holder = entry.weak?.deref()?.identity ?? entry.registry;
+    // A listener may close over the owner, so then it is the owner which holds the signal.
+    const holder = entry.subscriber?.identity ?? formerOwners.get(entry)?.deref() ?? entry.registry;
     const byName = ensure(held, holder, () => new Map());
     holdWhileHeard(abortWithScope(entry.registry as Scope, controller), byName, entry.name);
     return controller;

@@ -20,6 +20,7 @@ export function dispose(scope: Scope, state: 'closed' | 'disposed'): void {
     if (each.own.suspensions.length) each.change({ suspensions: [] });
     each.ownState = state;
     each.detach?.();
+    each.setBusy(false);
   }
   // What an ancestor's suspension holds stays there.
   const held = heldIn(scope).filter((each) => isFree(each) && unhold(each));

@@ -29,11 +29,11 @@ class Queue {
   /** With the one that is about to start. */
   size = 0;
   /** The first of each line, in a binary heap, and the last of each. */
-  private readonly heap: Ticket[] = [];
+  readonly heap: Ticket[] = [];
   private readonly lasts = new Map<number, Ticket>();
   /** Taken from its line: about to start, or being delivered. */
-  private current: Ticket | undefined = undefined;
-  private started = false;
+  current: Ticket | undefined = undefined;
+  started = false;
   /** The current event's delivery, once that has had to wait for a handler. */
   private pending: FanOut | undefined = undefined;
   private stopWatch: (() => void) | undefined = undefined;
@@ -77,14 +77,6 @@ class Queue {
     this.scope.root.part(busyQueuesOf).add(this);
     addBusy(this.scope, 1);
     soon(this.rest);
-  }
-
-  /** The events that have not started, in no order. */
-  unstarted(): Ticket[] {
-    const all = this.current && !this.started ? [this.current] : [];
-    for (const first of this.heap)
-      for (let ticket: Ticket | undefined = first; ticket; ticket = ticket.later) all.push(ticket);
-    return all;
   }
 
   /** Gives up the events that have not started, in the order in which they would have. */
@@ -169,6 +161,14 @@ class Queue {
     if (heap.length) heap[at] = last;
     return first;
   }
+}
+
+/** The events of a queue that have not started, in no order. */
+export function unstartedIn({ current, started, heap }: Queue): Ticket[] {
+  const all = current && !started ? [current] : [];
+  for (const first of heap)
+    for (let ticket: Ticket | undefined = first; ticket; ticket = ticket.later) all.push(ticket);
+  return all;
 }
 
 export function queuedIn(scope: Scope): number {

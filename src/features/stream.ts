@@ -6,7 +6,7 @@ import type { MessageStream, Subscription } from '../messages/results.js';
 import type { Scope } from '../scopes/scope.js';
 import type { Entry } from '../subscriptions/entry.js';
 import { subscriptionOf } from '../subscriptions/subscription.js';
-import { Fifo } from '../util/fifo.js';
+import { LinkedList } from '../util/linked-list.js';
 import { subscribe } from './subscribe.js';
 
 interface Observer {
@@ -20,9 +20,9 @@ const DONE = { done: true, value: undefined } as const;
 class StreamBuffer {
   /** Unset if the stream's signal had aborted before it could subscribe. */
   entry: Entry | undefined = undefined;
-  private events = new Fifo<object>();
+  private events = new LinkedList<object>();
   private failure: Error | undefined = undefined;
-  private readonly readers = new Fifo<(result: IteratorResult<object>) => void>();
+  private readonly readers = new LinkedList<(result: IteratorResult<object>) => void>();
 
   constructor(
     private readonly name: string,
@@ -32,16 +32,16 @@ class StreamBuffer {
 
   add(message: object): void {
     const { events, readers, limit } = this;
-    if (readers.size) return readers.shift()!({ done: false, value: message });
+    if (readers.size) return readers.shift()({ done: false, value: message });
     if (events.size >= limit && this.dropsOldest) events.shift();
-    if (events.size < limit) return events.push(message);
+    if (events.size < limit) return void events.add(message);
     this.failure = fullError(`The buffer of ${this.name}`, limit, message, 'limit');
     this.entry!.end();
   }
 
   drop(): void {
     this.entry?.end();
-    this.events = new Fifo();
+    this.events = new LinkedList();
     this.failure = undefined;
   }
 
@@ -49,7 +49,7 @@ class StreamBuffer {
   iterate(): AsyncIterableIterator<object> {
     const { entry, readers } = this;
     entry?.onEnd(() => {
-      while (readers.size) readers.shift()!(DONE);
+      while (readers.size) readers.shift()(DONE);
     });
     entry?.wake();
     const iterator: AsyncIterableIterator<object> = {
@@ -62,8 +62,8 @@ class StreamBuffer {
 
   private next(): Promise<IteratorResult<object>> {
     const { events, failure } = this;
-    if (events.size) return Promise.resolve({ done: false, value: events.shift()! });
-    if (this.entry?.ended === false) return new Promise((resolve) => this.readers.push(resolve));
+    if (events.size) return Promise.resolve({ done: false, value: events.shift() });
+    if (this.entry?.ended === false) return new Promise((resolve) => this.readers.add(resolve));
     this.failure = undefined;
     return failure ? Promise.reject(failure) : Promise.resolve(DONE);
   }

@@ -5,11 +5,8 @@ import type { Scope } from '../scopes/scope.js';
 import { type Entry, Subscriber } from '../subscriptions/entry.js';
 import { type Owner, ownerOf } from '../subscriptions/owners.js';
 import { onAbort } from '../util/on-abort.js';
-import { soon } from '../util/platform.js';
 import { endOnCollection } from './collection.js';
-import { forceCollections } from './forced-collection.js';
 import { countForLeaks } from './leaks.js';
-import { warnOfPileUp } from './pile-up.js';
 import { prepareReplay } from './retained.js';
 
 /** Options that cover all the declarations of one `register`. */
@@ -45,20 +42,8 @@ export class Attacher {
     const subscriber = new Subscriber(entry, this.object, target, options, this.step, this.owner);
     this.owner?.add(subscriber);
     entry.hold(subscriber, !!this.owner && !strong);
-    if (!entry.weak) return;
-    const scope = entry.registry as Scope;
-    endOnCollection(scope, subscriber);
-    // Weakly, since a finalizer holds the usage.
-    scope.usage.watcher ??= onWeakTraffic.bind(undefined, new WeakRef(scope.root));
+    if (entry.weak) endOnCollection(entry.registry as Scope, subscriber);
   }
-}
-
-/** Traffic keeps dropped owners from the collector. Where the bus cannot force a collection, it can at least say so. */
-function onWeakTraffic(ref: WeakRef<Scope>): void {
-  soon(() => {
-    const root = ref.deref();
-    if (root && !forceCollections(root)) warnOfPileUp(root);
-  });
 }
 
 export function endOnAbort(entry: Entry, signal: AbortSignal | undefined): void {

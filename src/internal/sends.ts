@@ -3,7 +3,7 @@ import { Call, callOf as callFor } from '../delivery/call.js';
 import { FanOut } from '../delivery/fan-out.js';
 import type { EventAggregator, Middleware } from '../event-aggregator.js';
 import { use } from '../features/middleware.js';
-import { queuesOf } from '../features/queue.js';
+import { queuesOf, unstartedIn } from '../features/queue.js';
 import { refusals } from '../features/send.js';
 import { heldIn } from '../features/suspend.js';
 import type { MessageContext } from '../messages/context.js';
@@ -38,7 +38,7 @@ export function unfinishedSends(bus: EventAggregator): { readonly message: objec
     if (!(task instanceof Call)) return task;
     return task.delivery.sink instanceof FanOut ? task.delivery : [];
   });
-  const waiting = [...heldIn(scope), ...queuesOf(scope).flatMap((queue) => queue.unstarted())];
+  const waiting = [...heldIn(scope), ...queuesOf(scope).flatMap(unstartedIn)];
   return [...new Set([...underWay, ...waiting.map(({ delivery }) => delivery)])];
 }
 

@@ -1,4 +1,3 @@
-export { Fifo } from '../util/fifo.js';
 export { onAbort } from '../util/on-abort.js';
 export { startTimer } from '../util/platform.js';
 export { chainOf, classNameOf, ensure, ignore, isClass, isObject, isThenable, textOf } from '../util/values.js';

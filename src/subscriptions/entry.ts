@@ -69,6 +69,9 @@ export interface EntryHolder {
   announce(): void;
 }
 
+/** The owners of ended entries, whose calls may still be running. */
+export const formerOwners = new WeakMap<Entry, WeakRef<object>>();
+
 let orders = 0;
 
 /** The half of a subscription that the bus holds. Nothing in it leads to a weakly held owner. */

@@ -3,7 +3,7 @@ import { DuplicateHandlerError } from '../messages/errors.js';
 import type { Channel } from '../messages/kinds.js';
 import type { MessageType } from '../messages/message-type.js';
 import { ensure, show } from '../util/values.js';
-import { Bucket, Entry, type EntryHolder, type Listing, type Traits } from './entry.js';
+import { Bucket, Entry, type EntryHolder, formerOwners, type Listing, type Traits } from './entry.js';
 import type { Owner } from './owners.js';
 import type { Route } from './route.js';
 import { WeakUsage } from './weak-usage.js';
@@ -42,7 +42,8 @@ export abstract class Registry implements EntryHolder {
   /** In the root alone: the names of handlers that are in use, and the class that has each. */
   private names: Map<string, { classId?: number; count: number }> | undefined = undefined;
   private weakShare: { count: number } | undefined = undefined;
-  private size = 0;
+  size = 0;
+  private isBusy = false;
   private removals = 0;
   private unannounced = false;
 
@@ -107,7 +108,9 @@ export abstract class Registry implements EntryHolder {
   remove(entry: Entry): void {
     const { subscriber, name } = entry;
     const bucket = entry.bucket!;
-    (subscriber?.identity as Owner | undefined)?.remove(subscriber!);
+    const owner = subscriber?.identity as Owner | undefined;
+    owner?.remove(subscriber!);
+    if (owner) formerOwners.set(entry, new WeakRef(owner));
     entry.hold((entry.bucket = undefined));
     if (entry.traits.listing) entry.traits = { ...entry.traits, listing: undefined };
     const names = this.root.names!;
@@ -138,6 +141,12 @@ export abstract class Registry implements EntryHolder {
     this.usage.count += change;
     this.usage.isWatched = true;
     (this.weakShare ??= this.usage.shareOf(this)).count += change;
+  }
+
+  /** A scope is held weakly too, so one that broadcasts reach counts as a weak subscription with traffic. */
+  setBusy(isBusy: boolean): void {
+    if (isBusy !== this.isBusy) this.countWeak(isBusy ? 1 : -1);
+    this.isBusy = isBusy;
   }
 
   /** Tells the watchers of what has changed. It runs users' code, so it comes after a change is complete. */

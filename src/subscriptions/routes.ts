@@ -16,7 +16,10 @@ export function routeOf(sender: Registry, prototype: object | null, channel?: Ch
 function findRoute(sender: Registry, type: MessageType, channel?: Channel, broadcast?: boolean): Route {
   if (!broadcast) return sharedRoute(sender, type, channel);
   sender.host?.lister!.prepare(type);
-  return build(sender, type, findBuckets([...sender.lineage, ...sender.family().slice(1)], type, channel));
+  const below = sender.family().slice(1);
+  for (const scope of below) scope.setBusy(true);
+  sender.usage.noteTraffic();
+  return build(sender, type, findBuckets([...sender.lineage, ...below], type, channel));
 }
 
 /** A scope that has had no subscribers of its own uses its parent's routes. */
@@ -46,6 +49,9 @@ function ownRoute(sender: Registry, type: MessageType, channel: Channel | undefi
     // A change to some other class or channel costs this search, but no new route.
     if (route?.sources.length !== buckets.length || route.sources.some((time, at) => time !== buckets[at].changed)) {
       route = build(sender, type, buckets);
+      // An ancestor whose subscriptions come and go drops its own routes, but not those of the scopes below it.
+      if (plain?.channels && plain.channels.size > sender.lineage.reduce((sum, { size }) => sum + 2 * size, 16))
+        plain.channels.clear();
       if (plain) (plain.channels ??= new Map()).set(channel!, route);
       else (sender.routes ??= new WeakMap()).set(type.prototype, route);
     }

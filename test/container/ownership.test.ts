@@ -242,3 +242,21 @@ describe.each<[string, (error: Error) => unknown]>([
     expect([pongs.length, bus.signal.aborted]).toEqual([1, true]);
   });
 });
+
+test('a second dispose() waits for the first, and does not close the bus under a disposer', async () => {
+  const { container, bus } = rootOf();
+  const [pongs, later] = [heard(bus, Pong), deferred()];
+  container.resolve(
+    class extends View {
+      // eslint-disable-next-line @typescript-eslint/no-misused-promises
+      override dispose() {
+        return later.promise.then(() => bus.publish(new Pong()));
+      }
+    },
+  );
+  const disposals = [container.dispose(), container.dispose()].map(async (each) => each);
+  await turn();
+  later.resolve();
+  await Promise.all(disposals);
+  expect(pongs).toHaveLength(1);
+});

@@ -1,6 +1,7 @@
 import 'reflect-metadata';
 import { Lifecycle } from 'tsyringe';
 import {
+  ANY_CHANNEL,
   BusDisposedError,
   CascadeError,
   EventAggregator,
@@ -9,6 +10,7 @@ import {
   registerEventAggregator,
   Subscribe,
 } from 'tsyringe-event-aggregator';
+import { scopeOf as recordOf } from '../../src/internal/scopes.js';
 import { deferred, isPending, rejection, turn } from '../support/async.js';
 import {
   Ask,
@@ -196,4 +198,16 @@ describe('a root handler that is still running when the scope of its send is dis
     await turn();
     expect(failures).toEqual([]);
   });
+});
+
+test("a scope keeps no route for each channel on which its ancestor's subscribers came and went", () => {
+  const root = new EventAggregator();
+  const scope = root.createScope();
+  const pings = heard(scope, Ping, { channel: ANY_CHANNEL });
+  for (let channel = 0; channel < 1000; channel++) {
+    root.subscribe(Ping, () => {}, { channel, once: true });
+    scope.publish(new Ping(), { channel });
+  }
+  expect(pings).toHaveLength(1000);
+  expect(recordOf(scope).routes!.get(Ping.prototype)!.channels!.size).toBeLessThan(30);
 });

@@ -46,14 +46,18 @@ test('of the listeners that a handler never removes, those of the last 1,000 cal
   expect(log).toHaveLength(1000);
 });
 
-test('a listener that closes over a weakly held owner does not keep it', async () => {
+test.each<[string, object]>([
+  ['is held weakly', {}],
+  ['has heard once', { once: true }],
+  ['was kept alive until it was disposed', { keepAlive: true }],
+])('a listener does not keep an owner that %s', async (_, options) => {
   const bus = new EventAggregator();
   const view = dropped(() => {
-    const self = { isOpen: true };
-    const listen = (_: Ping, { signal }: MessageContext) =>
-      signal.addEventListener('abort', () => (self.isOpen = false));
-    bus.subscribe(Ping, listen, { owner: self });
+    const self = { dispose() {} };
+    const listen = (_: Ping, { signal }: MessageContext) => signal.addEventListener('abort', () => self.dispose());
+    bus.subscribe(Ping, listen, { owner: self, ...options });
     bus.publish(new Ping());
+    if ('keepAlive' in options) self.dispose();
     return self;
   });
   await expectCollected(view);

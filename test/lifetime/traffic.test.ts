@@ -53,6 +53,20 @@ describe('by default', () => {
     expect(result).toEqual({ printed: [pauses], stderr: '' });
   });
 
+  test('scopes that are dropped under steady broadcasts are collected too', async () => {
+    const { printed } = await run(`
+      let [made, hearing] = [0, 0];
+      const hear = () => hearing++;
+      await program.runUntil(() => {
+        for (const end = made + 5; made < end; made++) bus.createScope().subscribe(Date, hear);
+        hearing = 0;
+        bus.publish(new Date(), { broadcast: true });
+        return forced.length > 0 && hearing < made / 2;
+      });
+      print(made > hearing);`);
+    expect(printed).toEqual([true]);
+  });
+
   test('the notices of a forced collection come in no async context of a sender', async () => {
     const { printed } = await run(`
       const storage = new (await import('node:async_hooks')).AsyncLocalStorage();

@@ -1,7 +1,8 @@
-import { setImmediate } from 'node:timers';
+import timers from 'node:timers';
 
 // Taken at import, so these helpers keep working while a test fakes the timers.
 const now = Date.now;
+const { setImmediate } = timers;
 
 /** A promise with its `resolve` and `reject`, for a handler that must stay running until the test says so. */
 export function deferred<T = void>() {
