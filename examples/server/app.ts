@@ -8,7 +8,10 @@ import { openOutbox, postgresStore } from 'tsyringe-event-aggregator/durable';
 import { drizzleAdapter } from 'tsyringe-event-aggregator/durable/drizzle';
 import { correlate } from 'tsyringe-event-aggregator/node';
 import { DATABASE, openDatabase, OUTBOX } from './database.js';
+import { addMonitoring } from './monitoring.js';
+import { Payments } from './payments.js';
 import { SpendingLimit, Trail, USER } from './per-request.js';
+import { Reports, scheduleReports } from './reports.js';
 import { addRoutes, userOf } from './routes.js';
 import { scopeEachRequest } from './scope-each-request.js';
 import { Billing, Mail, Orders } from './services.js';
@@ -18,7 +21,9 @@ const GRACE_MS = 5000;
 
 /** Starts on loopback. `stop` takes no more requests, and finishes the work in hand. Unsent mail waits for the next start. */
 export async function startServer(databaseUrl: string, port: number): Promise<{ url: string; stop(): Promise<void> }> {
-  const bus = registerEventAggregator(container, { subscribers: [Orders, Mail, Billing, SpendingLimit, Trail] });
+  const bus = registerEventAggregator(container, {
+    subscribers: [Orders, Mail, Billing, Payments, Reports, SpendingLimit, Trail],
+  });
   bus.use(correlate({ inherit: ['user'] }));
 
   const pool = new Pool({ connectionString: databaseUrl });
@@ -35,6 +40,7 @@ export async function startServer(databaseUrl: string, port: number): Promise<{ 
     if (!app.server.listening) reply.header('connection', 'close');
     done();
   });
+  addMonitoring(app, outbox);
   scopeEachRequest(app, container, (child, request) => child.register(USER, { useValue: userOf(request) }));
   addRoutes(app, bus);
 
@@ -50,6 +56,7 @@ export async function startServer(databaseUrl: string, port: number): Promise<{ 
   }
 
   try {
+    await scheduleReports(outbox);
     return { url: await app.listen({ host: '127.0.0.1', port }), stop };
   } catch (error) {
     // An open outbox would keep the process alive.

@@ -11,6 +11,8 @@ export const orders = pgTable('example_orders', {
   reference: text().notNull(),
 });
 
+export const cancellations = pgTable('example_cancellations', { id: integer().primaryKey(), reason: text().notNull() });
+
 export const charges = pgTable(
   'example_charges',
   { user: text().notNull(), reference: text().notNull(), cents: integer().notNull() },
@@ -29,6 +31,7 @@ export async function openDatabase(pool: Pool): Promise<Database> {
     create table if not exists example_orders (
       id serial primary key, "user" text not null, cents integer not null, reference text not null
     );
+    create table if not exists example_cancellations (id integer primary key, reason text not null);
     create table if not exists example_charges (
       "user" text not null, reference text not null, cents integer not null, primary key ("user", reference)
     )`);

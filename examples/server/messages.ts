@@ -32,6 +32,9 @@ export class OrderPlaced {
   constructor(readonly order: Order) {}
 }
 
+@Message('shop.report-due')
+export class ReportDue {}
+
 export class CardCharged {
   constructor(readonly order: Order) {}
 }

@@ -1,10 +1,10 @@
 // Singletons. They hold the root's bus, and know nothing of requests.
 import { setTimeout as delay } from 'node:timers/promises';
-import { eq } from 'drizzle-orm';
+import { and, eq, notInArray } from 'drizzle-orm';
 import { inject, singleton } from 'tsyringe';
 import { EventAggregator, Handle, type MessageContext, Subscribe } from 'tsyringe-event-aggregator';
 import { Durable, type Outbox } from 'tsyringe-event-aggregator/durable';
-import { charges, DATABASE, type Database, orders, OUTBOX, type Transaction } from './database.js';
+import { cancellations, charges, DATABASE, type Database, orders, OUTBOX, type Transaction } from './database.js';
 import { CardCharged, Conflict, ListOrders, type Order, OrderPlaced, PlaceOrder } from './messages.js';
 
 @singleton()
@@ -26,7 +26,12 @@ export class Orders {
 
   @Handle(ListOrders)
   async list({ user }: ListOrders): Promise<Order[]> {
-    return this.db.select().from(orders).where(eq(orders.user, user)).orderBy(orders.id);
+    const isOpen = notInArray(orders.id, this.db.select({ id: cancellations.id }).from(cancellations));
+    return this.db
+      .select()
+      .from(orders)
+      .where(and(eq(orders.user, user), isOpen))
+      .orderBy(orders.id);
   }
 }
 
