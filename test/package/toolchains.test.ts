@@ -142,5 +142,5 @@ const newest = process.env.NEWEST_NODE;
   await tool('typescript/bin/tsc', '-p', configure('newest', Object.keys(OUTPUT), LEGACY));
   await expectRuns('newest', Object.keys(OUTPUT), newest);
   const script = `console.log(['nats', 'otel', 'testing'].map((entry) => Object.keys(require('tsyringe-event-aggregator/' + entry)).length).join())`;
-  expect(await project.output(newest!, '-e', script)).toBe('2,1,3\n');
+  expect(await project.output(newest!, '-e', script)).toBe('2,2,4\n');
 });
