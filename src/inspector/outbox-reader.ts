@@ -1,4 +1,5 @@
 // Reads an outbox for the page, and answers in time even when the database does not.
+import { settlesWithin } from '../async/deadline.js';
 import { cut, cutMiddle, PAYLOAD_LENGTH } from './describe.js';
 import { ERROR_LENGTH, titleOf } from './errors.js';
 import { formatTime } from './format.js';
@@ -33,9 +34,7 @@ export class OutboxReader {
 
   /** The last figures that were read, which may be old, or those of another query. */
   async report(query: OutboxQuery): Promise<OutboxReport> {
-    let timer: ReturnType<typeof setTimeout> | undefined;
-    await Promise.race([this.refresh(query), new Promise((resolve) => (timer = setTimeout(resolve, PATIENCE_MS)))]);
-    clearTimeout(timer);
+    await settlesWithin(this.refresh(query), PATIENCE_MS);
     const now = performance.now();
     const silentMs = this.reading ? now - this.heardAt : 0;
     return {

@@ -1,10 +1,12 @@
 // The inspector beside a real database and a real broker.
+import { execFileSync } from 'node:child_process';
 import type { Browser, Page } from 'playwright-core';
 import { openOutbox, postgresStore } from 'tsyringe-event-aggregator/durable';
 import { natsTransport } from 'tsyringe-event-aggregator/nats';
 import { correlate } from 'tsyringe-event-aggregator/node';
 import { bridge, Message } from 'tsyringe-event-aggregator/remote';
 import { afterTest, describeWithPostgres, eventually } from '../durable/databases.js';
+import { deferred } from '../support/async.js';
 import { fail, Ping, Pong, setUp } from '../support/bus.js';
 import { launchChromium } from '../support/chromium.js';
 import { served } from '../support/inspector.js';
@@ -56,6 +58,46 @@ describeWithPostgres('on PostgreSQL', (newDatabase) => {
       locker.release(true);
     }
     await page.locator('header').getByText('Live').waitFor();
+  });
+
+  test('of 112 dead letters the newest are first, and the rest can be searched for and asked for', async () => {
+    const { bus, outbox, url } = await application();
+    const handler = ({ n }: Placed) => fail(new Error(`Order ${n} has no mailbox`))();
+    outbox.subscribe(Placed, handler, { name: 'mail', maxAttempts: 1, concurrency: 1 });
+    const strange = `it's $(echo no) "7"; *`;
+    await outbox.transaction(() => {
+      for (let n = 1; n <= 112; n++) bus.publish(new Placed(n), { id: n === 7 ? strange : undefined });
+    });
+    await outbox.drain();
+    await page.goto(`${url}#tab=outbox`);
+    const letters = page.locator('.letter');
+    await sees('The newest 100 of 112.');
+    expect(await letters.first().innerText()).toMatch(/\d\d:\d\d:\d\d\s+mail\s+test\.placed\s+.*Order 112 has/);
+    await page.getByRole('button', { name: 'Show older letters' }).click();
+    await sees('112 letters, the newest first.');
+
+    await page.goto('about:blank');
+    await page.goto(`${url}#tab=outbox`);
+    await page.getByLabel('Search dead letters').fill('ECHO mailbox');
+    await sees('1 matching letter');
+    await letters.click();
+    await page.reload();
+    const line = (await page.locator('.command').textContent())!;
+    const words = execFileSync('sh', ['-c', `printf '%s\\n' ${line}`], { encoding: 'utf8' });
+    expect(words.trimEnd().split('\n')).toEqual(['npx', 'event-outbox', 'replay', '--handler=mail', `--id=${strange}`]);
+  });
+
+  test('the Outbox tab shows a handler that has stalled, with the cause, and a schedule', async () => {
+    const { bus, outbox, url } = await application({ leaseMs: 1000 });
+    const gate = deferred();
+    afterTest(gate.resolve);
+    outbox.subscribe(Placed, () => gate.promise, { name: 'ledger', concurrency: 1 });
+    await outbox.publishEvery(new Placed(), { id: 'yearly', cron: '0 3 29 2 *' });
+    for (const n of [1, 2]) await bus.publishAsync(new Placed(n));
+    await page.goto(`${url}#tab=outbox`);
+    await page.getByRole('row', { name: /^ledger stalled 2 / }).waitFor();
+    await page.getByRole('alert').filter({ hasText: 'ledger' }).waitFor();
+    await page.getByRole('row', { name: '(publishEvery) schedules 1 – 0' }).waitFor();
   });
 
   test("what two flows send from the callbacks of one pool is under neither flow's handler", async () => {

@@ -53,7 +53,7 @@ function pool() {
       if (!channel) (channel = new MessageChannel()).port2.on('message', () => callbacks.shift()!());
       busy++;
       return new Promise((done) => {
-        callbacks.push(async () => done((await callback(), busy--)));
+        callbacks.push(() => done((async () => callback())().finally(() => busy--)));
         channel!.port1.postMessage(0);
       });
     },

@@ -25,6 +25,15 @@ test('durable handlers are shown with their names, and publishLater is a send', 
   expect(run('-f', 'mermaid').stdout).toContain('[("Mail.confirm")]');
 });
 
+test('publishEvery is a send, DeadLettered needs no sender, and a registered object is used', () => {
+  const { json, run } = mapOf(`import { DeadLettered } from 'tsyringe-event-aggregator/durable';
+    class Refunds { @Durable(DeadLettered, { name: 'refund' }) refund() {} } bus.register(new Refunds());
+    export function start() { outbox.publishEvery(new Paid(), { id: 'nightly', cron: '0 3 * * *', channel: 'eu' }); }`);
+  const map = json();
+  expect([flows(map).slice(1, 3), map.problems]).toEqual([['> DeadLettered > Refunds.refund', 'start > Paid >'], []]);
+  expect(run().stdout).toMatch(/DeadLettered \(event, sent by the outbox\)[^]*publishEvery, channel "eu"/);
+});
+
 test.each([
   ['two methods', `class A { @Durable(Placed, { name: 'x' }) a() {} @Durable(Paid, { name: 'x' }) b() {} } new A();`],
   [
