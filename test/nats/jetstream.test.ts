@@ -1,8 +1,9 @@
 import { jetStreamTransport } from 'tsyringe-event-aggregator/nats';
-import { Message } from 'tsyringe-event-aggregator/remote';
+import { bridge, Message } from 'tsyringe-event-aggregator/remote';
+import { testOutbox } from 'tsyringe-event-aggregator/testing';
 import { deferred, turn, until } from '../support/async.js';
-import { fail, heard } from '../support/bus.js';
-import { deployment, eventually } from '../support/jetstream.js';
+import { fail, heard, rootOf } from '../support/bus.js';
+import { deployment, eventually, range } from '../support/jetstream.js';
 import { describeEachServer, NatsServer, natsServer } from '../support/nats-server.js';
 import { afterTest, cloudEvent, Note, side } from '../support/remote.js';
 
@@ -40,6 +41,32 @@ describeEachServer('JetStream', (program) => {
     expect((await streams.info(`S${prefix}`)).state.messages).toBe(2);
     const stored = await Promise.all([1, 2].map((seq) => streams.getMessage(`S${prefix}`, { seq })));
     expect(new Set(stored.map((each) => each!.json<any>()).map(({ source, id }) => `${source} ${id}`)).size).toBe(2);
+  });
+
+  test('stores each firing of a timer that a relay sends, though they were set under one id', async () => {
+    const mail = await service('mail');
+    const { bus } = rootOf({ subscribers: [] });
+    const outbox = await testOutbox(bus, { types: [Note] });
+    const transport = jetStreamTransport(await server.connect(), { service: 'timers', prefix });
+    const link = await bridge(bus, outbox.relay(transport, { name: 'out' }), { send: [Note] });
+    afterTest(() => outbox.close().then(link.close));
+    for (const n of range(3)) {
+      await outbox.publishLater(new Note(n), { id: 'tick', delayMs: 1000 });
+      await outbox.advance(1000);
+    }
+    await until(() => mail.notes.length === 3);
+    expect(mail.values()).toEqual(range(3));
+  });
+
+  test('stores a burst in order, with at most 1,000 sends unconfirmed', async () => {
+    const { bus, connection } = await service('sender');
+    const mail = await service('mail');
+    const before = connection.stats().outMsgs;
+    const sends = range(2500).map((n) => bus.publishAsync(new Note(n)));
+    expect(connection.stats().outMsgs - before).toBe(1000);
+    await Promise.all(sends);
+    await eventually(() => mail.notes.length === 2500);
+    expect(mail.values()).toEqual(range(2500));
   });
 
   test('takes no more events than it has places for', async () => {

@@ -1,6 +1,8 @@
 import type { StreamInfo } from '@nats-io/jetstream';
+import type { MsgHdrs } from '@nats-io/transport-node';
 import { backoff } from '../../async/backoff.js';
 import { sleep } from '../../async/deadline.js';
+import { LinkedList } from '../../internal/values.js';
 import type { Packet } from '../../remote/index.js';
 import { type Envelope, originOf } from '../../wire/envelope.js';
 import { fits, structuredHeaders } from '../cloud-events.js';
@@ -10,14 +12,23 @@ import { holds } from './audit.js';
 import { Code, hasCode, isPassing } from './errors.js';
 import type { ServiceStreams } from './streams.js';
 
-/** How long the server may take to confirm. Generous, since a burst waits in line, and an election takes seconds. */
+/** How long the server may take to confirm. Generous, since an election takes seconds. */
 const CONFIRM_MS = 30_000;
+/** The client's time-out for one try. */
+const TRY_MS = 5000;
 const RESEND = { firstMs: 250, factor: 2, maxMs: 2000 };
+/** The rest of a burst waits here. At the server it would time out in line, and be sent again. */
+const MAX_UNCONFIRMED = 1000;
 
 /** Stores one link's events. One that gets no confirmation is sent again, and its id keeps it from being stored twice. */
 export class Publisher {
   /** One question to the server, for all the sends that found no stream at once. */
   private lookUp: Promise<StreamInfo | undefined> | undefined;
+
+  private readonly line = new LinkedList<() => void>();
+  private unconfirmed = 0;
+  /** When a send was last given up, unless one has been confirmed since. */
+  private gaveUpAt = -Infinity;
 
   constructor(private readonly streams: ServiceStreams) {}
 
@@ -31,17 +42,45 @@ export class Publisher {
     if (!fits(connection, data, header)) header.delete('Content-Type');
     if (!fits(connection, data, header)) throw overMaxPayload(connection, `'${name}'`);
 
-    const deadline = performance.now() + CONFIRM_MS;
+    const send = (): Promise<void> => this.sendUntilConfirmed(name, subject, data, header);
+    try {
+      await (++this.unconfirmed > MAX_UNCONFIRMED ? this.inTurn(name, send) : send());
+    } finally {
+      this.unconfirmed--;
+      if (this.line.size) this.line.shift()();
+    }
+  }
+
+  /** The send starts within the call that frees its place, so that no newcomer overtakes it. */
+  private inTurn(name: string, send: () => Promise<void>): Promise<void> {
+    const since = performance.now();
+    return new Promise((resolve, reject) =>
+      this.line.add(() => {
+        if (since > this.gaveUpAt) resolve(send());
+        else reject(new Error(`'${name}' was not sent, since JetStream confirmed nothing in 30 s.`));
+      }),
+    );
+  }
+
+  private async sendUntilConfirmed(name: string, subject: string, data: Uint8Array, header: MsgHdrs): Promise<void> {
+    const { connection } = this.streams;
     let cause: unknown;
-    // Two tries at least, since a blocked thread takes its own delay for the server's.
-    for (let tries = 0; tries < 2 || performance.now() < deadline; await sleep(backoff(RESEND, tries++))) {
+    for (let tries = 0, waitedMs = 0; waitedMs < CONFIRM_MS; tries++) {
+      const startedAt = performance.now();
       try {
-        if (isConnected(connection) || connection.isClosed())
-          return void (await this.streams.store(subject, data, header));
+        if (isConnected(connection) || connection.isClosed()) {
+          await this.streams.store(subject, data, header);
+          return void (this.gaveUpAt = -Infinity);
+        }
       } catch (error) {
         await this.checkWorthRepeating(name, subject, (cause = error) as Error);
       }
+      const pauseMs = backoff(RESEND, tries);
+      // Capped, so that a blocked thread does not take its own delay for the server's.
+      waitedMs += Math.min(performance.now() - startedAt, TRY_MS) + pauseMs;
+      await sleep(pauseMs);
     }
+    this.gaveUpAt = performance.now();
     const text = `'${name}' was not confirmed in 30 s, and may or may not be stored: send it again with the same \`id\`.`;
     throw new Error(text, { cause });
   }

@@ -10,8 +10,8 @@ import type { ServiceStreams } from './streams.js';
 
 /** A pull whose leader was killed is never answered. The client gives it up after about this long, so pulls are short. */
 const PULL_MS = 3000;
-/** Time for the server to answer a pull from its backlog. What it sends to a closed pull comes again only after 5 s. */
-const ANSWER_MS = 100;
+/** What is on its way to a closed pull comes again only after 5 s. So a pull is closed once it has been quiet this long. */
+const QUIET_MS = 100;
 const RETRY_MS = 500;
 
 /** Resolves once the server has been told the outcome. With `'pause'` the bus takes nothing for now. */
@@ -28,7 +28,7 @@ export class Puller {
   private readonly running = new InFlight();
   private readonly stopping = new AbortController();
   private readonly loop: Promise<void>;
-  private pull: { readonly messages: ConsumerMessages; readonly startedAt: number; error?: Error } | undefined;
+  private pull: { readonly messages: ConsumerMessages; activeAt: number; error?: Error } | undefined;
   private isPaused = false;
   private onRoom: (() => void) | undefined;
   private heartbeat: NodeJS.Timeout | undefined;
@@ -47,8 +47,8 @@ export class Puller {
   /** Resolves when all that it took has been settled with the server. */
   async stop(): Promise<void> {
     this.stopping.abort();
-    const { pull } = this;
-    if (pull) await settlesWithin(pull.messages.closed(), Math.max(0, pull.startedAt + ANSWER_MS - performance.now()));
+    for (let leftMs; this.pull && (leftMs = this.pull.activeAt + QUIET_MS - performance.now()) > 0;)
+      if (await settlesWithin(this.pull.messages.closed(), leftMs)) break;
     this.endPull();
     await this.loop;
   }
@@ -122,10 +122,13 @@ export class Puller {
       expires: Math.min(PULL_MS, millis(info.config.max_expires || Infinity)),
     });
     if (this.stopping.signal.aborted) return messages.stop();
-    const pull: typeof this.pull = (this.pull = { messages, startedAt: performance.now() });
+    const pull: typeof this.pull = (this.pull = { messages, activeAt: performance.now() });
     try {
-      // One that is here already came again because the server lost patience with it.
-      for await (const message of messages) if (!this.taken.has(message.seq)) this.take(message);
+      for await (const message of messages) {
+        pull.activeAt = performance.now();
+        // One that is here already came again because the server lost patience with it.
+        if (!this.taken.has(message.seq)) this.take(message);
+      }
     } finally {
       this.pull = undefined;
     }
