@@ -9,12 +9,13 @@ import { Message, RefusedInput } from 'tsyringe-event-aggregator/remote';
 import { deferred, isPending, rejection, turn } from '../support/async.js';
 import { fail, heard, never, scopeOf } from '../support/bus.js';
 import { byKey, deadLettersOf, emptied, Paid, Placed, publishAll, range, replica, rowCount, sorted } from './app.js';
-import { describeEachStore, eventually, sql } from './databases.js';
+import { eventually, sql } from './databases.js';
+import { describeEachStoreAndMemory } from './memory.js';
 
 const boom = new Error('boom');
 const aborted = ({ signal }: MessageContext) => new Promise((resolve) => signal.addEventListener('abort', resolve));
 
-describeEachStore((newDatabase) => {
+describeEachStoreAndMemory((newDatabase, _server, testOnSql) => {
   async function setUp(options?: Parameters<typeof replica>[1]) {
     const database = await newDatabase();
     const app = await replica(database, options);
@@ -290,7 +291,7 @@ describeEachStore((newDatabase) => {
       expect([await effects(), calls.length]).toEqual([[2], 2]);
     });
 
-    test('that times out is rolled back at once, and can write no more', async () => {
+    testOnSql('that times out is rolled back at once, and can write no more', async () => {
       const { bus, outbox, listen, database, write, effects, failures } = await setUp();
       const late = deferred();
       const refusals: string[] = [];

@@ -5,11 +5,12 @@ import { Durable } from 'tsyringe-event-aggregator/durable';
 import { bridge, type Packet } from 'tsyringe-event-aggregator/remote';
 import { deferred, isPending, turn } from '../support/async.js';
 import { deadLettersOf, emptied, Paid, Placed, range, replica, rowCount, sorted } from './app.js';
-import { afterTest, describeEachStore, eventually } from './databases.js';
+import { afterTest, eventually } from './databases.js';
+import { describeEachStoreAndMemory } from './memory.js';
 
 const followUps = { name: 'follow-up' };
 
-describeEachStore((newDatabase) => {
+describeEachStoreAndMemory((newDatabase, _server, testOnSql) => {
   describe('at a restart with a backlog', () => {
     /** Three rows and a delayed event are due. Their follow-ups have a handler that has not subscribed yet. */
     async function restart() {
@@ -117,22 +118,25 @@ describeEachStore((newDatabase) => {
     expect(await rowCount(database)).toBe(1);
   });
 
-  test('an event that the database refuses fails the attempt, unless the handler awaited it and let it go', async () => {
-    const database = await newDatabase();
-    const { bus, outbox, listen } = await replica(database);
-    await database.sql("create unique index refusing on outbox_events (id) where queue = 'follow-up'");
-    const [gate, sameId] = [deferred(), { id: 'taken' }];
-    listen({ maxAttempts: 1, concurrency: 1 }, ({ n }) =>
-      n ? bus.publishAsync(new Paid(), sameId).catch(() => {}) : bus.publish(new Paid(), sameId),
-    );
-    listen(followUps, () => gate.promise, Paid);
-    await bus.publishAsync(new Paid(), sameId);
-    await outbox.transaction(() => range(2).forEach((n) => bus.publish(new Placed(n), { id: `${n}` })));
-    await eventually(async () => (await rowCount(database)) === 1);
-    gate.resolve();
-    await outbox.drain();
-    expect(await deadLettersOf(outbox)).toMatchObject([{ id: '0', error: expect.stringMatching(/unique/i) }]);
-  });
+  testOnSql(
+    'an event that the database refuses fails the attempt, unless the handler awaited it and let it go',
+    async () => {
+      const database = await newDatabase();
+      const { bus, outbox, listen } = await replica(database);
+      await database.sql("create unique index refusing on outbox_events (id) where queue = 'follow-up'");
+      const [gate, sameId] = [deferred(), { id: 'taken' }];
+      listen({ maxAttempts: 1, concurrency: 1 }, ({ n }) =>
+        n ? bus.publishAsync(new Paid(), sameId).catch(() => {}) : bus.publish(new Paid(), sameId),
+      );
+      listen(followUps, () => gate.promise, Paid);
+      await bus.publishAsync(new Paid(), sameId);
+      await outbox.transaction(() => range(2).forEach((n) => bus.publish(new Placed(n), { id: `${n}` })));
+      await eventually(async () => (await rowCount(database)) === 1);
+      gate.resolve();
+      await outbox.drain();
+      expect(await deadLettersOf(outbox)).toMatchObject([{ id: '0', error: expect.stringMatching(/unique/i) }]);
+    },
+  );
 
   test("another handler's broken key reruns neither the sender nor the others", async () => {
     const { bus, outbox, listen, errors } = await replica(await newDatabase());

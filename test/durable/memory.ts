@@ -1,5 +1,6 @@
 // The store of testOutbox, behind the same tools as the others, so that it runs the same tests.
 import Libsql from 'libsql';
+import type { PostgresServer } from '../../scripts/postgres-server.cjs';
 import { sqliteMigration } from '../../src/durable/sqlite/tables.js';
 import { MemoryDatabase } from '../../src/durable/testing/memory-store.js';
 import { afterTest, describeEachStore, newSqlite, sql, type TestDatabase } from './databases.js';
@@ -75,8 +76,11 @@ function newMemory(): TestDatabase {
   };
 }
 
-/** For tests that need neither another process nor a driver's own behaviour. */
-export function describeEachStoreAndMemory(suite: Parameters<typeof describeEachStore>[0]) {
-  describe('in memory', () => suite(async () => newMemory()));
-  describeEachStore(suite);
+/** `testOnSql` is for a test of what only a driver or a real table does. */
+type Suite = (newDatabase: () => Promise<TestDatabase>, server: PostgresServer | undefined, testOnSql: jest.It) => void;
+
+/** For tests that need no other process. */
+export function describeEachStoreAndMemory(suite: Suite) {
+  describe('in memory', () => suite(async () => newMemory(), undefined, test.skip));
+  describeEachStore((newDatabase, server) => suite(newDatabase, server, test));
 }

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { type Queries, UNKNOWN_KEY } from '../../src/durable/stores/contract.js';
 import { connect } from '../../src/durable/stores/store.js';
 import { storeOf } from './app.js';
-import { describeEachStore } from './databases.js';
+import { describeEachStoreAndMemory } from './memory.js';
 
 // Time moves by `travel` alone, in hours. Half an hour less keeps the real clock out of it.
 const HOUR = 3_600_000;
@@ -90,7 +90,7 @@ class Model {
   }
 }
 
-describeEachStore((newDatabase) => {
+describeEachStoreAndMemory((newDatabase) => {
   test('does what the model does', async () => {
     const database = await newDatabase();
     const store = await connect(storeOf(database), true, 30_000);

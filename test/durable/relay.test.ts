@@ -6,7 +6,8 @@ import { rejection } from '../support/async.js';
 import { fail, heard, never } from '../support/bus.js';
 import { describeWithNats, natsServer, newPrefix } from '../support/nats-server.js';
 import { deadLettersOf, emptied, Paid, Placed, publishAll, range, replica, rowCount } from './app.js';
-import { afterTest, describeEachStore, eventually } from './databases.js';
+import { afterTest, eventually } from './databases.js';
+import { describeEachStoreAndMemory } from './memory.js';
 
 const boom = new Error('boom');
 
@@ -33,7 +34,7 @@ class Recorder implements Transport {
   }
 }
 
-describeEachStore((newDatabase) => {
+describeEachStoreAndMemory((newDatabase) => {
   async function setUp(inner: Transport, options: Parameters<typeof bridge>[2] = { send: [Placed, Paid] }) {
     const database = await newDatabase();
     const app = await replica(database);

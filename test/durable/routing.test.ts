@@ -5,7 +5,8 @@ import { bridge, Message, portTransport, type Transport } from 'tsyringe-event-a
 import { deferred, rejection } from '../support/async.js';
 import { fail, heard } from '../support/bus.js';
 import { byKey, deadLettersOf, emptied, Paid, Placed, publishAll, range, replica, rowCount, sorted } from './app.js';
-import { afterTest, describeEachStore, eventually } from './databases.js';
+import { afterTest, eventually } from './databases.js';
+import { describeEachStoreAndMemory } from './memory.js';
 
 const boom = new Error('boom');
 
@@ -28,7 +29,7 @@ function recorder() {
   return { sent, transport };
 }
 
-describeEachStore((newDatabase) => {
+describeEachStoreAndMemory((newDatabase) => {
   /** A database that has recorded a handler, and a process that lacks it. */
   async function setUp(options: object = {}, type: any = Placed) {
     const database = await newDatabase();
