@@ -153,7 +153,13 @@ async function boss(url, batchSize) {
   }
   let loops;
   return {
-    fill: (count) => inBatches(count, (batch) => queue.insert(batch.map((data) => ({ name: 'bench', data })))),
+    fill: (count) =>
+      inBatches(count, (batch) =>
+        queue.insert(
+          'bench',
+          batch.map((data) => ({ data })),
+        ),
+      ),
     async start(hear) {
       if (!batchSize) return void (loops = Promise.all([loop(hear), loop(hear)]));
       const options = {

@@ -167,6 +167,19 @@ describeWithPostgres('PostgreSQL', (newDatabase, server) => {
     expect(attempts).toEqual([1, 2, 2]);
   });
 
+  test('a time-out while the call still waits for a connection uses no attempt', async () => {
+    const database = await newDatabase();
+    const { bus, listen, connection, failures } = await replica(database, { pool: { max: 1 } });
+    const taken: Promise<any>[] = [];
+    bus.use({ deliver: (_, next) => (taken.length || taken.push(connection.connect()), next()) });
+    const calls = listen({ transactional: true, timeoutMs: 1000, maxAttempts: 1 });
+    await bus.publishAsync(new Placed());
+    await eventually(() => failures.length);
+    (await taken[0]).release();
+    await emptied(database);
+    expect([calls, failures]).toMatchObject([[0], [{ handler: 'outbox' }]]);
+  });
+
   test('an id that an open transaction holds keeps back its own key, and no other send', async () => {
     const database = await newDatabase();
     const { bus, outbox, listen } = await replica(database);

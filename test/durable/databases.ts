@@ -10,7 +10,10 @@ import { missing, PostgresServer } from '../../scripts/postgres-server.cjs';
 if (missing && process.env.CI) throw new Error(missing);
 if (missing) process.stderr.write(`\nSKIPPING THE POSTGRESQL TESTS. ${missing}\n`);
 
-const Sqlite: typeof Libsql = (process as any).getBuiltinModule?.('node:sqlite')?.DatabaseSync ?? Libsql;
+// OUTBOX_SQLITE is the folder of another driver, such as better-sqlite3.
+const Sqlite: typeof Libsql = process.env.OUTBOX_SQLITE
+  ? jest.requireActual(process.env.OUTBOX_SQLITE)
+  : ((process as any).getBuiltinModule?.('node:sqlite')?.DatabaseSync ?? Libsql);
 
 const cleanUps: (() => unknown)[] = [];
 /** Runs after the test, the last one first. */

@@ -31,7 +31,9 @@ export class Stalls {
       current.set(queue, { text, isHere: !untaken });
     }
     [this.foundBefore, this.current] = [found, current];
-    for (const [queue, { text }] of current)
-      if (!reported.has(queue)) this.report(new Error(text), this.registry.nameOfQueue(queue));
+    // A row that nobody can take needs mending also if the queue had stalled for another cause.
+    for (const [queue, { text, isHere }] of current)
+      if (isHere ? !reported.has(queue) : reported.get(queue)?.text !== text)
+        this.report(new Error(text), this.registry.nameOfQueue(queue));
   }
 }

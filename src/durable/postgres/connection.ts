@@ -22,6 +22,13 @@ export interface Connection {
 /** The errors of connecting. Whatever they say, a later try may succeed. */
 export const connectErrors = new WeakSet<object>();
 
+/** The driver's error for a statement that it has given up on says little. */
+export function explained(cause: unknown, limitMs: number): unknown {
+  if ((cause as Error).message !== 'Query read timeout') return cause;
+  const text = `The database did not answer in ${Math.round(limitMs)} ms: it cannot be reached, or the outbox's tables are locked.`;
+  return new Error(text, { cause });
+}
+
 export async function checkOut(pool: Pool, timeoutMs: number): Promise<Connection> {
   const connecting = pool.connect();
   let client: Client;
@@ -51,12 +58,9 @@ export async function checkOut(pool: Pool, timeoutMs: number): Promise<Connectio
       try {
         return await client.query({ text, values, query_timeout: limitMs });
       } catch (cause) {
-        const { message, severity } = cause as { message?: string; severity?: string };
-        const isLate = message === 'Query read timeout';
-        const text = `The database did not answer in ${limitMs} ms: it cannot be reached, or the outbox's tables are locked.`;
-        const error = isLate ? new Error(text, { cause }) : cause;
+        const error = explained(cause, limitMs);
         // Connection errors, and an operator's ending of the session.
-        if (!severity || /^(08|57P)/.test(codeOf(cause))) onLoss(error);
+        if (!(cause as { severity?: string }).severity || /^(08|57P)/.test(codeOf(cause))) onLoss(error);
         throw error;
       }
     },

@@ -1,6 +1,6 @@
 import { ignore } from '../../internal/values.js';
 import type { Watcher } from '../stores/contract.js';
-import { hangUp } from './connection.js';
+import { explained, hangUp } from './connection.js';
 import { type Client, codeOf, newClient, type Pool, READ_ONLY } from './driver.js';
 
 const RECONNECT_MS = 500;
@@ -28,7 +28,8 @@ export class Listener {
     try {
       return (await client.query({ text, values, query_timeout: timeoutMs })).rows;
     } catch (error) {
-      if (!(error as { severity?: string }).severity || codeOf(error) === READ_ONLY) this.drop(client, error);
+      if (!(error as { severity?: string }).severity || codeOf(error) === READ_ONLY)
+        this.drop(client, explained(error, timeoutMs));
       throw error;
     }
   }
@@ -51,7 +52,7 @@ export class Listener {
       await Promise.race([client.connect(), new Promise<void>((resolve) => client.on('end', resolve))]);
       await client.query({ text: `listen "${this.channel}"`, values: [], query_timeout: TIMEOUT_MS });
     } catch (error) {
-      return this.retry(client, error);
+      return this.retry(client, explained(error, TIMEOUT_MS));
     } finally {
       this.connecting = undefined;
     }

@@ -226,11 +226,7 @@ export class PostgresQueries implements Queries {
     return `next as (
       select k.queue, k.key, n.seq, n.place,
         coalesce(k.run_end, (select seq from ${events} e where ${OF_KEY} and due_at is null ${LAST})) as run_end,
-        (
-          select true from ${events} u
-          where u.key = ${UNKNOWN} and (u.queue, u.seq) > (k.queue, k.after) and (u.queue, u.seq) < (k.queue, n.seq)
-          order by u.queue, u.seq limit 1
-        ) as is_held
+        ${this.firstUnknown('k.queue', 'and u.seq + 0 > k.after and u.seq + 0 < n.seq')} as held_by
       from (${keys}) k, lateral (
         select ctid as place, seq from ${events} e where ${OF_KEY} and due_at is null and e.seq > k.after ${FIRST}
       ) n
@@ -239,7 +235,7 @@ export class PostgresQueries implements Queries {
         run_end = ((select jsonb_object_agg(seq, run_end) from next) ->> seq::text)::bigint
       where ctid = any(array(
         select ctid from ${events} where case when due_at is null then true else false end
-          and ctid = any(array(select place from next where is_held is null)) for update skip locked
+          and ctid = any(array(select place from next where held_by is null)) for update skip locked
       )) returning queue, key
     )`;
   }
@@ -368,10 +364,14 @@ export class PostgresQueries implements Queries {
 
   /** The wakes of keys that are held back stay, so they count only once every key is known. */
   private isWoken(): string {
-    return `(select seq from ${this.wakes} w where w.queue = r.queue order by seq limit 1) is not null and (
-      select seq from ${this.events} u where u.key = ${UNKNOWN} and u.queue >= r.queue and u.queue <= r.queue
-      order by u.queue, u.seq limit 1
-    ) is null`;
+    return `(select seq from ${this.wakes} w where w.queue = r.queue order by seq limit 1) is not null and ${this.firstUnknown('r.queue')} is null`;
+  }
+
+  /** Its index is on `seq + 0`, so that the planner cannot take the primary key for it. */
+  private firstUnknown(queue: string, condition = ''): string {
+    return `(
+      select seq from ${this.events} u where u.key = ${UNKNOWN} and u.queue = ${queue} ${condition} order by u.seq + 0 limit 1
+    )`;
   }
 
   private firstDue(condition: string): string {

@@ -77,7 +77,7 @@ alter table ${schema}.outbox_events
 update ${schema}.outbox_events set suspicion = 3 where due_at is not null and suspicion = 2;
 drop index ${schema}.outbox_events_head;
 create index outbox_events_head on ${schema}.outbox_events (queue, key, seq) where is_head;
-create index outbox_events_unknown on ${schema}.outbox_events (queue, seq) where key = '"unknown"';
+create index outbox_events_unknown on ${schema}.outbox_events (queue, (seq + 0)) where key = '"unknown"';
 
 alter table ${schema}.outbox_wakes add column woken_at timestamptz not null default statement_timestamp();
 

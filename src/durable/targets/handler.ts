@@ -71,6 +71,8 @@ class Attempt {
   private unavailable: { error: unknown } | undefined;
   /** Whether the method has succeeded, and the statements that are left are the outbox's own. */
   private isStoring = false;
+  /** Whether the method waits for its transaction to begin. */
+  private isBeginning = false;
   private readonly crossings: Crossings | undefined;
 
   constructor(
@@ -132,7 +134,9 @@ class Attempt {
       return UNAVAILABLE;
     }
     let { error } = rejection ?? thrown ?? { error: this.silentError() };
-    if (this.sender.isOutage(error)) {
+    // A time-out that comes while the outbox waits for the database is not the handler's.
+    const isOursLate = (this.isBeginning || this.isStoring) && this.calls.size > 0 && this.context!.signal.aborted;
+    if (isOursLate || this.sender.isOutage(error)) {
       this.around.faults.failed(this.job.definition, error);
       return UNAVAILABLE;
     }
@@ -201,7 +205,8 @@ class Attempt {
       this.isStoring = true;
       if (!(await queries.finish([job.finished()])).length) throw new LeaseLostError(job.definition.name);
     };
-    return around.transactions.attempt(() => invoke(), {
+    this.isBeginning = true;
+    return around.transactions.attempt(() => ((this.isBeginning = false), invoke()), {
       signal: context.signal,
       acknowledge,
       onUnavailable: (error) => (this.unavailable = { error }),
