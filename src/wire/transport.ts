@@ -44,8 +44,9 @@ export interface Receiver {
   readonly commands: readonly string[];
   /** The names of the events that the link sends, for a transport that can check them when it opens. */
   readonly sends?: readonly string[];
-  /** Whether the link trusts the other end, and the size of one message. */
+  /** Whether the link trusts the other end. */
   readonly trusted?: boolean;
+  /** The size of one message on this link. */
   readonly maxBytes?: number;
   /** @internal Whether it trusts only because neither its options nor its transport said anything. */
   readonly assumesTrust?: boolean;

@@ -85,7 +85,7 @@ describe('a peer on a socket', () => {
   test('that never bridges is sent nothing, and is cut off when 4 MiB wait for it', async () => {
     const { bus, connect, links } = await serve();
     const socket = await connect();
-    socket.on('message', (data) => expect(String(data)).toContain('"open"'));
+    socket.on('message', (data: Buffer) => expect(String(data)).toContain('"open"'));
     for (let n = 0; n < 6; n++) await bus.publishAsync(new Note('x'.repeat(1_000_000)));
     expect([await isPending(links[0].closed), await closeCodeOf(socket)]).toEqual([false, 4003]);
   });
@@ -116,7 +116,7 @@ describe('a peer on a socket', () => {
       jest.advanceTimersByTime(1000);
     }
     let pongs = 0;
-    far.on('message', (data) => String(data).includes('pong') && pongs++);
+    far.on('message', (data: Buffer) => String(data).includes('pong') && pongs++);
     for (let step = 0; pongs < 5; step++) {
       jest.advanceTimersByTime(5000);
       for (let round = 0; round < 10; round++) await turn();

@@ -1,10 +1,16 @@
 /** A browser's `WebSocket`, one of the `ws` package, or one that reconnects, such as `partysocket`'s. */
 export interface WebSocketLike {
+  /** 0 while it connects, and 1 while it is open. */
   readonly readyState: number;
+  /** The bytes that it has not sent yet. */
   readonly bufferedAmount: number;
+  /** The link sets it to `'arraybuffer'`. */
   binaryType: string;
-  send(data: string | Uint8Array<ArrayBuffer>): void;
+  /** It is also given a `Uint8Array`, for a message that holds bytes. */
+  send(data: string): void;
+  /** Called when the link closes, or cuts the other end off. */
   close(code?: number, reason?: string): void;
+  /** The events are those of a browser's socket. */
   addEventListener(type: 'open' | 'message' | 'close' | 'error', listener: (event: object) => void): void;
   /** A socket that has this method is taken to reconnect by itself. */
   reconnect?(code?: number, reason?: string): void;
