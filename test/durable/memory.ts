@@ -27,7 +27,7 @@ async function onCopy(copy: Libsql.Database, tables: any, text: string) {
       const fields = Object.entries(table === 'handlers' ? { ...row, late: 0 } : row);
       const [names, marks] = [fields.map(([name]) => snakeCase(name)), fields.map(() => '?')];
       copy
-        .prepare(`insert into outbox_${table} (${names}) values (${marks})`)
+        .prepare(`insert into outbox_${table} (${names.join()}) values (${marks.join()})`)
         .run(fields.map(([, value]) => toColumn(value)));
     }
   }

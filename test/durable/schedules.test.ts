@@ -157,6 +157,15 @@ describeEachStoreAndMemory((newDatabase) => {
     expect(calls.map(({ n }) => n)).toEqual([2, 3]);
   });
 
+  test('requireTransaction lets a start declare its schedules', async () => {
+    const { outbox, start, hours } = await service();
+    await outbox.close();
+    const strict = await start({ requireTransaction: true });
+    await strict.outbox.publishEvery(new Placed(), NIGHTLY);
+    await strict.outbox.advance(DAY);
+    expect([hours(), strict.failures]).toEqual([[15], []]);
+  });
+
   test('each firing of a timer that is set under one id is an event of its own', async () => {
     const { outbox } = await service();
     const ids: string[] = [];
@@ -205,7 +214,7 @@ describeEachStoreAndMemory((newDatabase) => {
     await expect(failing).rejects.toThrow('no');
     const hasty = outbox.transaction(async () => {
       outbox.publishEvery(new Placed(1), NIGHTLY).catch(() => {});
-      await null;
+      await Promise.resolve();
       throw new Error('no');
     });
     await expect(hasty).rejects.toThrow('no');

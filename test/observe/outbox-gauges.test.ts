@@ -20,7 +20,7 @@ function startSdk() {
     const points = resourceMetrics.scopeMetrics
       .flatMap((scope) => scope.metrics)
       .flatMap(({ descriptor, dataPoints }) =>
-        dataPoints.map(({ attributes, value }) => [`${descriptor.name} ${attributes.handler}`, value]),
+        dataPoints.map(({ attributes, value }) => [`${descriptor.name} ${String(attributes.handler)}`, value]),
       );
     return { ...Object.fromEntries(points), errors };
   };
