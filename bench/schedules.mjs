@@ -99,8 +99,7 @@ const groups = {
           measured(name).map((time) => time % PERIOD_MS),
           0.99,
         );
-      if (isQuick)
-        return row('From a scheduled time to its handler, against the period', late('outbox'), PERIOD_MS, 'ms', 1);
+      if (isQuick) return console.log(`| From a scheduled time to its handler | | ${late('outbox')} ms | | |`);
       row(
         'From a scheduled time to its handler, 99th percentile, against pg-boss',
         late('outbox'),

@@ -279,7 +279,7 @@ describeEachStoreAndMemory((newDatabase) => {
       [{ cron: '' }, /is no cron expression/],
       [{ cron: '0 0 30 2 *' }, /"0 0 30 2 \*" never falls due/],
       [{ cron: undefined }, /needs a `cron`/],
-      [{ cron: 5 }, /`cron` of publishEvery\(\) got 5/],
+      [{ cron: 5 }, /"cron" of publishEvery\(\) got 5/],
       [{ timeZone: 'Europe/Atlantis' }, /no time zone "Europe\/Atlantis": pass an IANA name/],
       [{ timeZone: '' }, /no time zone ""/],
       [{ timezone: 'UTC' }, /timezone/],
