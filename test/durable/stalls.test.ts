@@ -33,6 +33,8 @@ async function play(database: TestDatabase, seed: number) {
 
   async function worker(types: any[]) {
     const app = await replica(database, { ...options, types });
+    // Its pool outlives it.
+    app.connection.on('error', () => {});
     const common = { maxAttempts: 100, backoffMs: 1, timeoutMs: 2000 };
     app.listen({ ...common, ...byKey, name: 'keyed', concurrency: 2 }, ({ n, mood }: any) => {
       started.push(n);
