@@ -55,7 +55,8 @@ describeWithNats('CloudEvents on NATS', () => {
         'application/json',
       ]);
       expect(right.log).toEqual([
-        { source, time, subject: 'a b' },
+        // The id is the caller's, so the CloudEvent's source also names the class.
+        { source: /^(.*)#test.note$/.exec(source)![1], time, subject: 'a b' },
         { value: new Date(5), ...envelope },
       ]);
     },

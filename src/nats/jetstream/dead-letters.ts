@@ -40,7 +40,12 @@ export async function bury(streams: ServiceStreams, name: string, message: JsMsg
 }
 
 /** Says whether it was new. Headers count towards the server's size limit, and those of the event itself matter more. */
-function copy(streams: ServiceStreams, message: JsMsg, subject: string, more: object): Promise<boolean> {
+function copy(
+  streams: ServiceStreams,
+  message: JsMsg,
+  subject: string,
+  more: Record<string, string>,
+): Promise<boolean> {
   const headerOf = (entries: [string, string][]): MsgHdrs => {
     const header = headers();
     for (const [name, value] of entries) header.set(name, value);
