@@ -5,6 +5,7 @@ import { checkClient, hasMethods, notPostgres, wrap } from '../adapters/wrap.js'
 
 /** A database of Drizzle, whose transactions are of type `Tx`. */
 export interface DrizzleDatabase<Tx> {
+  /** Gives `Tx` its type. */
   transaction(work: (tx: Tx) => Promise<unknown>): Promise<unknown>;
 }
 

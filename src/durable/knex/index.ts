@@ -4,6 +4,7 @@ import { checkClient, hasMethods, notPostgres, wrap } from '../adapters/wrap.js'
 
 /** An instance of Knex, whose transactions are of type `Tx`. */
 export interface KnexInstance<Tx> {
+  /** Gives `Tx` its type. */
   transactionProvider(): () => Promise<Tx>;
 }
 

@@ -4,6 +4,7 @@ import { checkClient, hasMethods, notPostgres, wrap } from '../adapters/wrap.js'
 
 /** An instance of Kysely, whose transactions are of type `Tx`. */
 export interface KyselyInstance<Tx> {
+  /** Gives `Tx` its type. */
   transaction(): { execute(work: (trx: Tx) => Promise<unknown>): Promise<unknown> };
 }
 

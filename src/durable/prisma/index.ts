@@ -3,13 +3,17 @@ import { checkClient, hasMethods, notPostgres, wrap } from '../adapters/wrap.js'
 
 /** A `PrismaClient`, with or without extensions, whose interactive transactions are of type `Tx`. */
 export interface PrismaInstance<Tx> {
+  /** Gives `Tx` its type. */
   $transaction(work: (tx: Tx) => Promise<unknown>): Promise<unknown>;
 }
 
 /** Prisma's options for a transaction. */
 export interface PrismaTransactionOptions {
+  /** How long to wait for a connection, in milliseconds. */
   maxWait?: number;
+  /** How long the transaction may last, in milliseconds. */
   timeout?: number;
+  /** The default is that of the client, or else of the database. */
   isolationLevel?: 'ReadUncommitted' | 'ReadCommitted' | 'RepeatableRead' | 'Serializable';
 }
 

@@ -3,7 +3,9 @@ import { checkClient, hasMethods, notPostgres, wrap } from '../adapters/wrap.js'
 
 /** A `DataSource` of TypeORM. `Tx` is its `EntityManager`. */
 export interface TypeormDataSource<Tx> {
+  /** Gives `Tx` its type. */
   readonly manager: Tx;
+  /** Tells a `DataSource` from a repository. */
   createQueryRunner(): unknown;
 }
 
