@@ -66,7 +66,7 @@ function fieldsOf(error: unknown): PropertyDescriptorMap {
   try {
     const all = Object.entries(Object.getOwnPropertyDescriptors(error));
     return Object.fromEntries(
-      all.filter(([key, { enumerable, value, get }]) => enumerable && !isShown(key) && (get ?? value) !== undefined),
+      all.filter(([key, field]) => field.enumerable && !isShown(key) && ('get' in field || field.value !== undefined)),
     );
   } catch {
     // A proxy may refuse to list its keys.

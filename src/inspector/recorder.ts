@@ -21,7 +21,7 @@ import { type Cause, Causes } from './causes.js';
 import { isTextOf, titleOf } from './errors.js';
 import { HandlerFigures } from './figures.js';
 import type { Entry, Journal } from './journal.js';
-import { SendFinder, type Tracked } from './send-finder.js';
+import { SendFinder } from './send-finder.js';
 import { createSlot } from './slot.js';
 
 type Sending = Parameters<NonNullable<Middleware['send']>>[0];

@@ -52,7 +52,10 @@ test('a handler that hangs has the age of its oldest call', async () => {
   const { bus, row } = await inspected();
   const pass = clock();
   bus.subscribe(Ping, never, { name: 'hangs' });
-  for (const ms of [700, 200]) (bus.publish(new Ping()), pass(ms));
+  for (const ms of [700, 200]) {
+    bus.publish(new Ping());
+    pass(ms);
+  }
   expect((await row('hangs')).use).toMatchObject({ calls: 2, running: 2, runningMs: 900 });
 });
 

@@ -98,7 +98,8 @@ async function run({ handlers, answer, crowd, roots }: any) {
       return (async () => {
         for (const { send: what, from, catches } of actions) {
           if (from === 'pool') await connection.use(() => send(what, depth));
-          else if (from === 'pool, then await') await connection.use(async () => (await 0, send(what, depth)));
+          else if (from === 'pool, then await')
+            await connection.use(async () => (await Promise.resolve(), send(what, depth)));
           else {
             if (from === 'await') await turn();
             try {
