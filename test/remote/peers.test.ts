@@ -58,6 +58,8 @@ describe('a peer on a socket', () => {
   });
 
   test('that stops reading is cut off, while 100,000 events are published and another page gets them all', async () => {
+    // On a loaded machine the server would stop waiting before the page had read as far as the close code.
+    fakeClock();
     const { bus, connect, page, reasons } = await serve();
     const [stalled, healthy] = [await connect(), await page()];
     stalled.send(GREETING);
