@@ -27,9 +27,9 @@ export interface Namesakes {
   readonly watchers: Map<string, Set<(type: MessageClass) => void>>;
 }
 
-export const namesakes = ((globalThis as Record<symbol, Namesakes | undefined>)[
+export const namesakes: Namesakes = ((globalThis as Record<symbol, Namesakes | undefined>)[
   Symbol.for('tsyringe-event-aggregator.namesakes')
-] ??= { classes: new Map(), watchers: new Map() }) as Namesakes;
+] ??= { classes: new Map(), watchers: new Map() });
 
 const RULES: Rules = {
   formerNames: [Array.isArray, 'an array of names'],

@@ -118,7 +118,7 @@ export class Orm {
   /** A transaction that the outbox opens. That of a handler's call can be cancelled. */
   own<T>(isAttempt: boolean): Begin<Session, T> {
     return async (work) => {
-      let opened: unknown | undefined;
+      let opened: unknown;
       const body = async (tx: unknown): Promise<T> => {
         const session = this.session((opened = tx), { isOurs: true, rewrites: false });
         if (!isAttempt) return work(session);
@@ -143,7 +143,7 @@ export class Orm {
   /** One that the application has begun by hand, if this is the ORM's. */
   joined(value: unknown): Session | undefined {
     if (!this.adapter.isTransaction?.(value)) return undefined;
-    return this.session(value as unknown, { isOurs: false, rewrites: false, isOlder: true });
+    return this.session(value, { isOurs: false, rewrites: false, isOlder: true });
   }
 
   /** A savepoint that the ORM makes. */
@@ -221,7 +221,7 @@ export class Orm {
     return tx;
   }
 
-  private letGo(tx: unknown | undefined): void {
+  private letGo(tx: unknown): void {
     const followed = this.followed.get(tx as object);
     if (!followed) return;
     followed.phase = 'over';
