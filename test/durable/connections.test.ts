@@ -120,7 +120,7 @@ describeWithPostgres('PostgreSQL', (newDatabase, server) => {
   ])('a pool that parses numbers and booleans as %s changes nothing', async (_, parse) => {
     const getTypeParser = (oid: number) => ([16, 20, 21, 23, 701].includes(oid) ? parse : types.getTypeParser(oid));
     const database = await newDatabase();
-    const app = await replica(database, { pool: { types: { getTypeParser } as any } });
+    const app = await replica(database, { pool: { types: { getTypeParser } } });
     const attempts: unknown[] = [];
     app.listen({ ...byKey, maxAttempts: 3 }, (_, { attempt }) => (attempts.push(attempt), fail(new Error('boom'))()));
     await app.outbox.publishLater(new Placed(), { delayMs: 20 });

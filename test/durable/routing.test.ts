@@ -20,7 +20,7 @@ function recorder() {
   const transport: Transport = {
     service: 'shop',
     open: async () => ({
-      publish: ({ payload }) => void sent.push(JSON.parse(payload as string)),
+      publish: ({ payload }) => void sent.push(JSON.parse(payload)),
       request: async () => undefined,
       stopReceiving: async () => {},
       close: async () => {},

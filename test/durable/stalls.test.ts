@@ -107,7 +107,10 @@ async function play(database: TestDatabase, seed: number) {
     range(4).forEach(() => send());
     await sleep(leadMs);
     const end = await faults[kind]();
-    for (const more of [undefined, { coupon: new Coupon() }, undefined]) (send(more), await sleep(lastsMs / 3));
+    for (const more of [undefined, { coupon: new Coupon() }, undefined]) {
+      send(more);
+      await sleep(lastsMs / 3);
+    }
     await end();
     let isStored = false;
     const stored = Promise.all(sends).finally(() => (isStored = true));
