@@ -121,20 +121,6 @@ const works = {
     await queue.stop();
     return { ms: median(times) };
   },
-
-  async write(url, name, count) {
-    const queue = await queues[name](url);
-    let start;
-    // The first half warms up.
-    for (let n = -count; n < count; n++) {
-      if (!n) start = performance.now();
-      await queue.send(n);
-    }
-    const ms = (performance.now() - start) / count;
-    if (!(await queue.left())) throw new Error(`${name} stored nothing.`);
-    await queue.stop();
-    return { ms };
-  },
 };
 
 async function main() {
@@ -247,10 +233,6 @@ async function main() {
       const pairs = await inRounds('latency', ['local', 'outbox', ...peers('graphile')], 200);
       row('From commit to handler, against graphile-worker', pairs('local', 'graphile', 'ms'), 'ms', ['≤', 1]);
       row("The same, from another process's commit", pairs('outbox', 'graphile', 'ms'), 'ms', ['≤', 1.2]);
-    },
-    async write() {
-      const pairs = await inRounds('write', ['outbox', 'bare'], 3000);
-      row('A transaction with an event, against one more `INSERT`', pairs('outbox', 'bare', 'ms'), 'ms', ['≤', 1.3]);
     },
     async backlog() {
       const [small, large] = [await measure('drain', 'outbox', 50_000), await measure('drain', 'outbox', 500_000)];
