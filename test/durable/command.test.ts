@@ -118,6 +118,7 @@ describeEachStore((newDatabase) => {
     expect(one).toEqual({ status: 0, stdout: 'Replayed 1 dead letter.\n', stderr: '' });
     await eventually(() => app.mails.length);
     expect(app.mails).toEqual([1]);
+    expect(await app.command('replay', '--id', 'e1')).toEqual(refusal(/No dead letter matches --id e1/));
     const all = await commandOn(app.database, { isTerminal: true })('replay', '--json');
     expect([all.stdout, all.stderr]).toEqual([
       '{"replayed":153}\n',

@@ -169,7 +169,7 @@ describeEachStoreAndMemory((newDatabase) => {
   test('each firing of a timer that is set under one id is an event of its own', async () => {
     const { outbox } = await service();
     const ids: string[] = [];
-    outbox.subscribe(Paid, (_, { id }) => ids.push(id), { name: 'deduping', dedupeMs: DAY });
+    outbox.subscribe(Paid, (_, { id }) => ids.push(id!), { name: 'deduping', dedupeMs: DAY });
     for (const _ of range(3)) {
       expect(await outbox.publishLater(new Paid(), { id: 'order-1', delayMs: 1000 })).toBe('order-1');
       await outbox.advance(1000);

@@ -87,6 +87,17 @@ describeEachStoreAndMemory((newDatabase) => {
   });
 });
 
+test.each([
+  ['last', 1],
+  ['all', 5],
+] as const)('advance can stand for downtime, after which missed: %s publishes %i', async (missed, count) => {
+  const { bus, outbox } = await setUp();
+  const events = heard(bus, Placed);
+  await outbox.publishEvery(new Placed(), { id: 's', cron: '* * * * *', missed });
+  await outbox.advance(5 * MINUTE, { downtime: true });
+  expect(events).toHaveLength(count);
+});
+
 test('advance waits for a running call, and does not take its lease', async () => {
   const { bus, outbox, failures } = await setUp();
   const gate = deferred();

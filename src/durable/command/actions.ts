@@ -87,6 +87,7 @@ export class Actions {
     const replayed = await operations
       .replay(filter, ages, (count) => show(`Replaying: ${count} of ${total}`))
       .finally(() => show(''));
+    this.checkFound(replayed);
     return this.print({ replayed }, `Replayed ${countOf(replayed, 'dead letter')}.\n`);
   }
 
@@ -97,6 +98,7 @@ export class Actions {
       return this.askFirst({ wouldDelete: count }, countOf(count, 'dead letter'));
     }
     const deleted = await this.operations.delete(filter, ages);
+    this.checkFound(deleted);
     return this.print({ deleted }, `Deleted ${countOf(deleted, 'dead letter')}.\n`);
   }
 
@@ -120,6 +122,12 @@ export class Actions {
     return [{ ...(handler !== undefined && { handler }), ...(id !== undefined && { id }) }, ages];
   }
 
+  /** A misspelt id must not pass for a letter that was dealt with. */
+  private checkFound(count: number): void {
+    const { id } = this.given.filter;
+    if (!count && id !== undefined) throw new Error(`No dead letter matches --id ${id}. See event-outbox dead.`);
+  }
+
   private async statusOf(name: string): Promise<HandlerStatus> {
     const handlers = await this.operations.status();
     const status = handlers.find(({ handler }) => handler === name);
@@ -140,7 +148,9 @@ export class Actions {
 }
 
 function problemsOf({ handler, dead, stalled, known }: HandlerStatus): string[] {
-  const cause = known ? "The application's log has the cause." : 'No live process has it.';
+  let cause = known ? "The application's log has the cause." : 'No live process has it.';
+  // It counts as known even when nothing is running.
+  if (isBuiltIn(handler)) cause = 'Check that a process which knows its classes is running, and then its log.';
   return [
     ...(stalled ? [`${handler} is stalled. ${cause}`] : []),
     ...(dead ? [`${handler} has ${countOf(dead, 'dead letter')}.`] : []),

@@ -1,6 +1,6 @@
 import { setImmediate, setTimeout as realDelay } from 'node:timers/promises';
 import type { EventAggregator } from '../../index.js';
-import { refuse } from '../../internal/checks.js';
+import { checkOptions, flag, refuse } from '../../internal/checks.js';
 import { ignore } from '../../internal/values.js';
 import { clockOf } from '../clock.js';
 import { MAX_MS } from '../definition.js';
@@ -21,8 +21,11 @@ export interface TestOutboxOptions<Tx = unknown> extends OutboxOptions {
 
 /** An outbox whose clock a test can move. */
 export interface TestOutbox<Tx = unknown> extends Outbox<Tx> {
-  /** Moves the outbox's clock, and runs what falls due on the way, in order: delayed events, retries and schedules. */
-  advance(ms: number): Promise<void>;
+  /**
+   * Moves the outbox's clock, and runs what falls due on the way, in order: delayed events, retries and schedules. With
+   * `downtime`, nothing runs until the end, as if every replica had been stopped.
+   */
+  advance(ms: number, options?: { downtime?: boolean }): Promise<void>;
 }
 
 /** How long a fake timer gets to show that it advances by itself. */
@@ -46,12 +49,13 @@ export async function testOutbox<Tx = unknown>(
   if (!store) outbox.within = (_, work) => outbox.transaction(() => work());
 
   let last: Promise<unknown> = Promise.resolve();
-  async function advance(ms: number): Promise<void> {
+  async function advance(ms: number, how?: { downtime?: boolean }): Promise<void> {
+    checkOptions('advance()', how, { downtime: flag });
     if (typeof ms !== 'number' || !(ms >= 0 && ms <= MAX_MS))
       refuse('advance()', ms, `milliseconds from 0 to ${MAX_MS}`);
     if (parts.transactions.here()?.state === 'open')
       throw new Error('advance() was called inside a transaction, and would wait for it for ever: call it afterwards.');
-    const moved = last.then(() => move(outbox, parts, Math.ceil(ms)));
+    const moved = last.then(() => move(outbox, parts, Math.ceil(ms), !!how?.downtime));
     last = moved.catch(ignore);
     return moved;
   }
@@ -68,13 +72,14 @@ function memoryStore<Tx>(tx: Tx | undefined): Store<Tx> {
   return store;
 }
 
-async function move(outbox: Outbox<unknown>, parts: Parts, ms: number): Promise<void> {
+async function move(outbox: Outbox<unknown>, parts: Parts, ms: number, isDown: boolean): Promise<void> {
   const { bus, store, database, supervisor, worker } = parts;
   // A process that does not consume would wait for ever for what is due.
   const settle = (): Promise<unknown> => (worker ? outbox.drain() : bus.drain());
   await settle();
   for (let left = ms; left > 0;) {
-    const outlooks = worker ? await database.run((queries) => queries.peek(supervisor.interests), 'read') : [];
+    const outlooks =
+      worker && !isDown ? await database.run((queries) => queries.peek(supervisor.interests), 'read') : [];
     const step = Math.max(0, Math.min(left, ...outlooks.map(({ dueInMs }) => Math.ceil(dueInMs ?? left))));
     await database.run((queries) => queries.age(step));
     clockOf(store).aheadMs += step;
