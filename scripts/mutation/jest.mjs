@@ -100,6 +100,8 @@ export function createLoader(mutant) {
     const entry = /^tsyringe-event-aggregator(\/.+)?$/.exec(name);
     if (entry) return load(resolve(`src${entry[1] ?? ''}/index.js`));
     if (name === 'typescript') return typescript;
+    // The build writes the inspector's page, which the Node entry point imports and the kernel's tests do not use.
+    if (name.endsWith('/served-script.js')) return {};
     return name.startsWith('.') ? load(resolve(folder, name)) : require(name);
   };
 

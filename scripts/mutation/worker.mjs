@@ -68,7 +68,7 @@ async function mutantRun({ mutant, tests }) {
 }
 
 parentPort.on('message', async (job) => {
-  const result = await (job.mutant ? mutantRun(job) : dryRun(job));
+  const result = await (job.mutant ? mutantRun(job) : dryRun(job)).catch((error) => ({ failureMessage: error.stack }));
   finalizers.length = 0;
   finalizers = [];
   await new Promise(setImmediate);
