@@ -32,7 +32,7 @@ export function attach(
   return subscriptionOf([
     {
       get active(): boolean {
-        return active && scope.state !== 'disposed';
+        return active && !signal?.aborted && scope.state !== 'disposed';
       },
       end,
     },

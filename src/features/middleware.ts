@@ -11,6 +11,6 @@ export function use(scope: Scope, given: Omit<Layer, 'place'>, place: number, si
   }
   // A closed scope still sends, through its middleware.
   return attach(scope, signal, 'disposed', () =>
-    scope.extend('middleware', { send: given.send?.bind(given), deliver: given.deliver?.bind(given), place }),
+    scope.extend('middleware', { send: given.send?.bind(given), deliver: given.deliver?.bind(given), place, signal }),
   );
 }

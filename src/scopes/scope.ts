@@ -95,6 +95,9 @@ export class Scope extends Registry {
   }
 
   private refresh(): Settings {
+    // A scope that has ended listens to no signal, which would keep it alive, but may still send through its middleware.
+    if (this.ownState !== 'open' && this.own.middleware.some(({ signal }) => signal?.aborted))
+      this.change({ middleware: this.own.middleware.filter(({ signal }) => !signal?.aborted) });
     const above = this.parent?.settings;
     if (above && this.own === NOTHING) return above;
     if (this.above !== above) this.current = undefined;

@@ -9,6 +9,7 @@ export interface Layer extends DeliverMiddleware {
   send?(send: Send, next: () => unknown): unknown;
   /** Lower is further out. Users' middleware is at 0. */
   readonly place: number;
+  readonly signal?: AbortSignal;
 }
 
 export interface Suspension {
