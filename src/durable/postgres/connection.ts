@@ -1,4 +1,5 @@
 import { withDeadline } from '../../async/deadline.js';
+import { MAX_DELAY_MS } from '../../internal/checks.js';
 import { ignore } from '../../internal/values.js';
 import { type Client, codeOf, newClient, type Pool, READ_ONLY, type Result } from './driver.js';
 
@@ -22,11 +23,11 @@ export interface Connection {
 /** The errors of connecting. Whatever they say, a later try may succeed. */
 export const connectErrors = new WeakSet<object>();
 
-/** The driver's error for a statement that it has given up on says little. */
-export function explained(cause: unknown, limitMs: number): unknown {
-  if ((cause as Error).message !== 'Query read timeout') return cause;
-  const text = `The database did not answer in ${Math.round(limitMs)} ms: it cannot be reached, or the outbox's tables are locked.`;
-  return new Error(text, { cause });
+/** Older versions of `pg` have no time-out for one statement. The newer ones' is given only to outlast the pool's. */
+export function queryWithin(client: Client, text: string, values: unknown[], limitMs: number): Promise<Result> {
+  const query = client.query({ text, values, query_timeout: Math.min(2 * limitMs, MAX_DELAY_MS) });
+  const late = `The database did not answer in ${Math.round(limitMs)} ms: it cannot be reached, or the outbox's tables are locked.`;
+  return withDeadline(query, limitMs, () => new Error(late));
 }
 
 export async function checkOut(pool: Pool, timeoutMs: number): Promise<Connection> {
@@ -56,11 +57,10 @@ export async function checkOut(pool: Pool, timeoutMs: number): Promise<Connectio
       // It would wait behind the statement that was given up on.
       if (loss) throw loss;
       try {
-        return await client.query({ text, values, query_timeout: limitMs });
-      } catch (cause) {
-        const error = explained(cause, limitMs);
+        return await queryWithin(client, text, values, limitMs);
+      } catch (error) {
         // Connection errors, and an operator's ending of the session.
-        if (!(cause as { severity?: string }).severity || /^(08|57P)/.test(codeOf(cause))) onLoss(error);
+        if (!(error as { severity?: string }).severity || /^(08|57P)/.test(codeOf(error))) onLoss(error);
         throw error;
       }
     },

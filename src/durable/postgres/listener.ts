@@ -1,6 +1,6 @@
 import { ignore } from '../../internal/values.js';
 import type { Watcher } from '../stores/contract.js';
-import { explained, hangUp } from './connection.js';
+import { hangUp, queryWithin } from './connection.js';
 import { type Client, codeOf, newClient, type Pool, READ_ONLY } from './driver.js';
 
 const RECONNECT_MS = 500;
@@ -26,10 +26,9 @@ export class Listener {
     const { client } = this;
     if (!client) throw new Error('The listening connection is down.');
     try {
-      return (await client.query({ text, values, query_timeout: timeoutMs })).rows;
+      return (await queryWithin(client, text, values, timeoutMs)).rows;
     } catch (error) {
-      if (!(error as { severity?: string }).severity || codeOf(error) === READ_ONLY)
-        this.drop(client, explained(error, timeoutMs));
+      if (!(error as { severity?: string }).severity || codeOf(error) === READ_ONLY) this.drop(client, error);
       throw error;
     }
   }
@@ -50,9 +49,9 @@ export class Listener {
     try {
       // One that is ended while it connects never settles its promise.
       await Promise.race([client.connect(), new Promise<void>((resolve) => client.on('end', resolve))]);
-      await client.query({ text: `listen "${this.channel}"`, values: [], query_timeout: TIMEOUT_MS });
+      await queryWithin(client, `listen "${this.channel}"`, [], TIMEOUT_MS);
     } catch (error) {
-      return this.retry(client, explained(error, TIMEOUT_MS));
+      return this.retry(client, error);
     } finally {
       this.connecting = undefined;
     }
