@@ -45,6 +45,7 @@ export class ArrivedCommand {
       message = this.message = (unpacked instanceof Promise ? await unpacked : unpacked).value;
     } catch (error) {
       intake.refuse(`commands.${known.name}`, payload, error, this.envelope?.id);
+      details?.onRefused?.();
       return this.failure(error);
     }
     const options = intake.optionsOf(envelope, details);

@@ -106,6 +106,7 @@ export class Inbound implements Receiver {
         message = (unpacked instanceof Promise ? await unpacked : unpacked).value;
       } catch (error) {
         intake.refuse(`events.${known.name}`, payload, error);
+        details?.onRefused?.();
         return { status: 'refused', error: messageOf(error) };
       }
 

@@ -22,6 +22,8 @@ export interface ArrivalDetails {
   readonly signal?: AbortSignal;
   /** @internal */
   readonly attachments?: readonly ArrayBuffer[];
+  /** @internal Called once the link has reported that it refuses this arrival. */
+  readonly onRefused?: () => void;
 }
 
 /**

@@ -72,6 +72,37 @@ test('what waits for a socket whose other end never answers is reported', async 
   expect(failures).toMatchObject([{ error: { message: expect.stringContaining('1 events were not sent') } }]);
 });
 
+describe('an event that is sent while its socket closes', () => {
+  async function connected() {
+    const [near, far] = await socketPair();
+    const server = await side(webSocketTransport(far), { receive: [Note] });
+    const page = await side(webSocketTransport(near), { send: [Note] });
+    page.bus.publish(new Note('in time'));
+    await until(() => server.notes.length);
+    return { near, server, page };
+  }
+
+  test('is reported where it arrives, if the link there has closed', async () => {
+    const { server, page } = await connected();
+    await server.link.close();
+    page.bus.publish(new Note('late'));
+    await page.link.closed;
+    expect([server.values(), page.failures, server.failures]).toMatchObject([
+      ['in time'],
+      [],
+      [{ error: { message: expect.stringContaining('had stopped receiving') } }],
+    ]);
+  });
+
+  test('is reported by its sender, if the socket takes no more', async () => {
+    const { near, page } = await connected();
+    near.close();
+    page.bus.publish(new Note('late'));
+    await page.link.closed;
+    expect(page.failures).toMatchObject([{ error: { message: expect.stringContaining('1 events were not sent') } }]);
+  });
+});
+
 test("a container's disposal lets an arrival reach all its handlers, and reports those that come later", async () => {
   const [gate, disposer, log] = [deferred(), deferred(), [] as unknown[]];
   @singleton()

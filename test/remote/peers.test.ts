@@ -57,6 +57,24 @@ describe('a peer on a socket', () => {
     ]);
   });
 
+  test.each([
+    ['events', () => frame({ kind: 'event', name: 'test.note' }, '{')],
+    ['commands', (n: number) => frame({ kind: 'command', name: 'test.echo', ticket: String(n) }, '{')],
+  ])('whose %s are refused over 100 times in a minute is cut off', async (_, refused) => {
+    const { connect, reasons } = await serve({ receive: [Note, Echo] });
+    const socket = await connect();
+    const now = jest.spyOn(Date, 'now').mockReturnValue(Date.now());
+    socket.send(GREETING);
+    repeat(100, (n) => socket.send(refused(n)));
+    await until(() => reasons().length === 100);
+    now.mockReturnValue(Date.now() + 60_000);
+    const code = closeCodeOf(socket);
+    repeat(500, (n) => socket.send(refused(100 + n)));
+    await until(() => reasons().length > 201);
+    expect(reasons().slice(201)).toEqual([expect.stringContaining('were refused')]);
+    expect([await code, reasons().length]).toEqual([4006, 202]);
+  });
+
   test('that stops reading is cut off, while 100,000 events are published and another page gets them all', async () => {
     // On a loaded machine the server would stop waiting before the page had read as far as the close code.
     fakeClock();

@@ -24,6 +24,7 @@ export class Exchange {
   private readonly pending = new Map<string, { resolve(reply?: string | Reply): void; reject(error: Error): void }>();
   private readonly running = new RunningCommands();
   private readonly allowance: Allowance | undefined;
+  private readonly onRefused: (() => void) | undefined;
   private isReceiving = true;
   private tickets = 0;
   private inHandlers = 0;
@@ -35,6 +36,7 @@ export class Exchange {
     isLimited: boolean,
   ) {
     this.allowance = isLimited ? new Allowance(receiver.maxBytes ?? MAX_BYTES) : undefined;
+    this.onRefused = isLimited ? () => this.countRefusal() : undefined;
   }
 
   /** A plain object, which a transport that wraps this one can spread. */
@@ -97,13 +99,18 @@ export class Exchange {
     });
   }
 
+  private countRefusal(): void {
+    const breach = this.allowance!.chargeRefusal();
+    if (breach && this.line.isUsable) this.line.cutOff(breach);
+  }
+
   private takeEvent({ name, payload, attachments }: FrameOf<'event'>): void {
-    const { receiver } = this;
+    const { receiver, onRefused } = this;
     if (!this.isReceiving) {
       if (!receiver.events.includes(name)) return;
       return receiver.fail(new Error(`'${name}' arrived after its link had stopped receiving, and was dropped.`));
     }
-    const outcome = receiver.event(name, payload, attachments && { attachments });
+    const outcome = receiver.event(name, payload, (attachments ?? onRefused) && { attachments, onRefused });
     if (!this.allowance) return;
     this.inHandlers++;
     void outcome.then(() => this.inHandlers--);
@@ -125,7 +132,8 @@ export class Exchange {
       this.inHandlers--;
     };
     this.inHandlers++;
-    receiver.command(name, payload, respond, running.start(ticket, new CommandDetails(undefined, attachments)));
+    const details = Object.assign(new CommandDetails(undefined, attachments), { onRefused: this.onRefused });
+    receiver.command(name, payload, respond, running.start(ticket, details));
   }
 
   private takeReply({ ticket, payload, attachments }: FrameOf<'reply'>): void {

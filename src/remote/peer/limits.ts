@@ -6,6 +6,7 @@ export const SILENCE_MS = 60_000;
 export const MAX_IN_HANDLERS = 1000;
 const RATE = 1000;
 const BURST = 5000;
+const REFUSALS_A_MINUTE = 100;
 
 /** What a frame may hold beside its message. */
 export const FRAME_ROOM = 4 * KIB;
@@ -27,6 +28,7 @@ export const BREACHES = {
   stalled: { code: 4003, reason: 'it left too much unread' },
   flooding: { code: 4004, reason: `it sent over ${RATE} messages a second` },
   crowding: { code: 4005, reason: `it had over ${MAX_IN_HANDLERS} messages in their handlers` },
+  refused: { code: 4006, reason: `over ${REFUSALS_A_MINUTE} of its messages were refused in a minute` },
   garbled: { code: 4007, reason: 'it sent something that is no frame of a link' },
   oversized: { code: 4009, reason: 'it sent a message over `maxBytes`' },
 } satisfies Record<string, Breach>;
@@ -39,6 +41,8 @@ export function cutOffError({ reason }: Breach): Error {
 export class Allowance {
   private left = BURST;
   private since = Date.now();
+  private refusals = 0;
+  private firstRefusal = 0;
 
   constructor(private readonly maxBytes: number) {}
 
@@ -51,6 +55,13 @@ export class Allowance {
     this.since = now;
     this.left = Math.min(BURST, this.left + earned) - Math.max(1, size / Math.max(4 * KIB, maxBytes / 256));
     return this.left < 0 ? BREACHES.flooding : undefined;
+  }
+
+  /** Counts a message that was refused. Each is reported, so at the full rate they would fill the log. */
+  chargeRefusal(): Breach | undefined {
+    const now = Date.now();
+    if (Math.abs(now - this.firstRefusal) >= 60_000) [this.firstRefusal, this.refusals] = [now, 0];
+    return ++this.refusals > REFUSALS_A_MINUTE ? BREACHES.refused : undefined;
   }
 }
 

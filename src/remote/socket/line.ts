@@ -24,6 +24,8 @@ export class SocketLine implements Line {
   private readonly isStranger: boolean;
   /** It is `waiting` until the other end has greeted, and again while the socket reconnects. */
   private state: 'waiting' | 'ready' | 'gone' = 'waiting';
+  /** Whether this end has closed its link. What the other end sent before it knew may still arrive. */
+  private hasClosed = false;
   private held: Send[] = [];
   private heldSize = 0;
   private peerTakesAttachments = false;
@@ -82,7 +84,8 @@ export class SocketLine implements Line {
       this.heldSize = this.held.reduce((sum, each) => sum + contentSize(each), 0);
       return this.post(frame);
     }
-    const isWaiting = this.state === 'waiting';
+    // A socket that is closing takes nothing. A command learns of that when it has closed, and an event would not.
+    const isWaiting = this.state === 'waiting' || (frame.kind === 'event' && this.socket.readyState !== OPEN);
     const isFull = (isWaiting ? this.heldSize : this.socket.bufferedAmount) > this.maxUnsent;
     if (isFull && !this.isStranger) {
       throw new QueueFullError(
@@ -122,7 +125,7 @@ export class SocketLine implements Line {
     if (this.held.length) await woken();
     if (this.state === 'gone') return;
     this.reportHeld('The link closed.');
-    this.state = 'gone';
+    [this.state, this.hasClosed] = ['gone', true];
     this.pulse?.stop();
     const flushed = socket.bufferedAmount > 0 ? woken() : true;
     this.hangUp(1000, LINK_CLOSED);
@@ -151,7 +154,7 @@ export class SocketLine implements Line {
   }
 
   private take(data: unknown): void {
-    if (this.state === 'gone') return;
+    if (this.state === 'gone' && !this.hasClosed) return;
     const frame = readFrame(data);
     if (!frame) {
       if (!this.isTrusted) return this.cutOff(BREACHES.garbled);
@@ -163,6 +166,7 @@ export class SocketLine implements Line {
       return;
     }
     this.pulse?.heard();
+    // After a close, an event is reported as dropped, and nothing is answered.
     switch (frame.kind) {
       case 'ping':
         return this.post({ eventAggregator: 1, kind: 'pong' });
@@ -216,7 +220,7 @@ export class SocketLine implements Line {
   }
 
   private end(error: Error): void {
-    this.state = 'gone';
+    [this.state, this.hasClosed] = ['gone', false];
     this.pulse?.stop();
     // Pages come and go, and what one has missed is no fault of the server.
     if (this.isStranger) this.held = [];
