@@ -76,7 +76,9 @@ describeEachStore((newDatabase) => {
       await outbox.transaction(work).catch((error) => expect([error, commits]).toEqual([boom, false]));
       const { length } = await placed();
       if (commits) takenBack += serial - first - length;
-      expect(await database.sql('select id from outbox_events order by id')).toEqual(
+      // A timer's row has the caller's id, and after that one for its own firing.
+      const timers = await database.sql('select id from outbox_events order by id');
+      expect(timers.map(({ id }) => ({ id: id.replace(/@[\w-]{36}$/, '') }))).toEqual(
         await database.sql('select distinct id from timers order by id'),
       );
     }
