@@ -3,7 +3,6 @@ import { declarationsOf, instanceDeclarations } from '../decorators/decorations.
 import { attach } from '../features/attach.js';
 import { matching, unregister } from '../features/owned.js';
 import { type Added, discard, endOnAbort, fileAll, welcome } from '../features/subscribe.js';
-import type { MessageClass } from '../messages/kinds.js';
 import { findOwner } from '../subscriptions/owners.js';
 import { ensure, isClass, isObject, prototypeOf, refuse, show, textOf } from '../util/values.js';
 import { listingsOf } from './adopt.js';

@@ -10,7 +10,8 @@ export type Origin = Pick<MessageContext, 'source' | 'service' | 'attempt'>;
 export const ON_DROPPED = Symbol('on dropped');
 
 /** The options of any verb. */
-export type VerbOptions = PublishOptions & FanOutOptions & { [ORIGIN]?: Origin; [ON_DROPPED]?: (handler: string) => void };
+export type VerbOptions = PublishOptions &
+  FanOutOptions & { [ORIGIN]?: Origin; [ON_DROPPED]?: (handler: string) => void };
 
 /** The key under which a {@link Subject} has the sender's options, if there were any. */
 export const OPTIONS = Symbol('options');

@@ -27,5 +27,5 @@ export function compose<S extends { verb: Verb }>(
 
 /** What `next` gave to async middleware that returned nothing. If that has failed already, the middleware caught it. */
 function forgotten(given: unknown): unknown {
-  return Promise.race([given, undefined]).then(() => given, ignore);
+  return Promise.race([Promise.resolve(given), Promise.resolve()]).then(() => given, ignore);
 }

@@ -1,4 +1,4 @@
-import type { Declaration, Handler, Options, Private } from '../decorators/declaration.js';
+import type { Declaration, Options, Private } from '../decorators/declaration.js';
 import type { Channel } from '../messages/kinds.js';
 import { type MessageType, OBJECT } from '../messages/message-type.js';
 import type { LinkedList } from '../util/linked-list.js';

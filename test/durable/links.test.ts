@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { createServer } from 'node:http';
+import { createServer, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { bridge, type Packet, type Transport, webSocketTransport } from 'tsyringe-event-aggregator/remote';
 import { WebSocket, WebSocketServer } from 'ws';
@@ -100,17 +100,18 @@ describeEachStore((newDatabase) => {
     const { container, bus, outbox, link, listen, sent, failures } = await setUp(turn);
     const [entered, proceed, handling] = [deferred(), deferred(), deferred()];
     listen({}, async ({ n }) => (handling.resolve(), await turn(), bus.publish(new Paid(n))));
-    const server = createServer(async (_, response) => {
+    async function serve(response: ServerResponse) {
       entered.resolve();
       await proceed.promise;
       await outbox.transaction(() => [new Placed(1), new Paid(2)].forEach((event) => bus.publish(event)));
       await handling.promise;
       bus.enqueue(new Paid(3));
       response.setHeader('connection', 'close').end('done');
-    });
+    }
+    const server = createServer((_, response) => void serve(response));
     const pages: Awaited<ReturnType<typeof bridge>>[] = [];
-    new WebSocketServer({ server }).on('connection', async (socket) => {
-      pages.push(await bridge(bus, webSocketTransport(socket), { send: [Paid] }));
+    new WebSocketServer({ server }).on('connection', (socket) => {
+      void bridge(bus, webSocketTransport(socket), { send: [Paid] }).then((page) => pages.push(page));
     });
     await once(server.listen(0, '127.0.0.1'), 'listening');
     const address = `127.0.0.1:${(server.address() as AddressInfo).port}`;

@@ -22,13 +22,13 @@ test('an unknown option, a disposed bus and what is no bus are refused', () => {
 
 test('a bus that has scopes is taken through a reactive proxy', () => {
   const scope = bus.createScope();
-  using running = reclaim(reactive(bus) as any);
+  using running = reclaim(reactive(bus));
   expect([running.active, scope.signal.aborted]).toEqual([true, false]);
 });
 
 test('each call is stopped by itself: by unsubscribe, using, its signal or the disposal of the bus', () => {
   const controller = new AbortController();
-  const all = [reclaim(bus), reclaim(bus), reclaim(bus, { signal: controller.signal }), reclaim(reactive(bus) as any)];
+  const all = [reclaim(bus), reclaim(bus), reclaim(bus, { signal: controller.signal }), reclaim(reactive(bus))];
   const stops = [all[0].unsubscribe, () => all[1][Symbol.dispose](), () => controller.abort(), () => bus.dispose()];
   for (const [stopped, stop] of stops.entries()) {
     expect(all.map(({ active }) => active)).toEqual(all.map((_, index) => index >= stopped));
