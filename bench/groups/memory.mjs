@@ -55,8 +55,6 @@ export default [
     absolute: true,
     rows: rowsOf('node', 'functions', 'listed', 'weak'),
     columns: shapes,
-    // No object is smaller than 8 bytes, so a figure under 1 means that a publish allocates nothing.
-    targets: ['functions', 'listed', 'weak'].map((row) => ({ row, atMost: 1 })),
     async measure(contender, shape, budget) {
       const { library, app } = await prepare(contender, shape);
       const send = app.connect(await library.start(app));

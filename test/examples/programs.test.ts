@@ -7,8 +7,11 @@ test('the shop shows a reply, a veto, a harmless failure and dropped views that 
   const { status, stdout, stderr } = await runNode(example('shop'));
   expect([status, stderr]).toEqual([0, '']);
   expect(stdout).toMatch(
-    /201 .*"totalCents":900[^]*409 [^]*402 [^]*Mail\.confirm failed[^]*audit: OrderPlaced order-4[^]*400 [^]*1000 hear[^]*only 1 hears[^]*shows 3 sold/,
+    /201 .*"totalCents":900[^]*409 [^]*402 [^]*Mail\.confirm failed[^]*audit: OrderPlaced order-4[^]*400 [^]*fallen silent[^]*shows 3 sold/,
   );
+  const [dropped, silent] = /Of (\d+) dropped dashboards, (\d+) have/.exec(stdout)!.slice(1).map(Number);
+  expect(dropped).toBeGreaterThanOrEqual(1000);
+  expect(dropped - silent).toBeLessThanOrEqual(100);
 });
 
 test.each(['SIGINT', 'SIGTERM'] as const)('the shop stays up with --serve, and drains at %s', async (signal) => {

@@ -16,11 +16,11 @@ import { Cart, OPEN_SCOPE } from './cart.js';
 import { App } from './components/app.js';
 import { dropStrayTaps } from './double-taps.js';
 
+dropStrayTaps();
+
 container.register(OPEN_SCOPE, { useValue: (request) => openScope(container, request) });
 
 registerEventAggregator(container, { subscribers: [Cart, Orders, Pricing, Stock, Payment, Mail, Audit] });
-
-dropStrayTaps();
 
 createRoot(document.getElementById('root')!).render(
   <StrictMode>
