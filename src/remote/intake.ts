@@ -63,10 +63,13 @@ export class Intake {
 
   /** What this link lets in of an envelope. */
   screen(envelope: Envelope): Envelope {
-    const { plan, linkNumber } = this.link;
+    const { plan, transport, linked, linkNumber } = this.link;
     if (!plan.metadata) return envelope;
     const metadata = listedMetadata(envelope.metadata, plan.metadata);
-    return Object.assign(envelope, { metadata }, plan.trusted ? undefined : asClaimed(envelope, linkNumber));
+    if (plan.trusted) return Object.assign(envelope, { metadata });
+    // A durable transport may repeat an event to another link or replica, where it must have the same source.
+    const link = transport.durable ? 'durable' : `${linkNumber}-${linked.id}`;
+    return Object.assign(envelope, { metadata }, asClaimed(envelope, link));
   }
 
   /** Gives a promise only if a schema does, so that arrivals keep their order. */

@@ -29,7 +29,7 @@ export class LinkedBus {
   // By its signal, which is the same through any proxy of the bus.
   private static readonly all = new WeakMap<AbortSignal, LinkedBus>();
   // Not `randomUUID`, which a page has only over HTTPS.
-  private readonly id = Array.from(crypto.getRandomValues(new Uint32Array(3)), (part) =>
+  readonly id = Array.from(crypto.getRandomValues(new Uint32Array(3)), (part) =>
     part.toString(36).padStart(7, '0'),
   ).join('');
   private readonly shared = new WeakMap<object, SharedSend>();

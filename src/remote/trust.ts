@@ -1,5 +1,5 @@
 // What is kept from an untrusted peer, and what it is not believed about.
-import type { Envelope, ReadEnvelope } from '../wire/envelope.js';
+import { CLAIMED, type Envelope, type ReadEnvelope } from '../wire/envelope.js';
 
 const SERVICE = /^urn:bus:[^:]*:/;
 
@@ -17,8 +17,8 @@ export function withoutServices(via: readonly string[]): string[] {
 }
 
 /** The sources that a peer claims, marked with its link, so that it passes for no service and for no other peer. */
-export function asClaimed({ source, via }: Envelope, linkNumber: number): Pick<Envelope, 'source' | 'via'> {
-  const mark = (claim: string): string => `urn:bus::link-${linkNumber}.${claim.replace(SERVICE, '')}`;
+export function asClaimed({ source, via }: Envelope, link: string): Pick<Envelope, 'source' | 'via'> {
+  const mark = (claim: string): string => `${CLAIMED}${link}.${claim.replace(SERVICE, '')}`;
   return { source: mark(source), via: via?.map(mark) };
 }
 

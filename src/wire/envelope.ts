@@ -37,6 +37,9 @@ export function originOf(envelope: Pick<Envelope, 'source' | 'via'>): { source: 
   return { source, service: end < 0 ? source : source.slice(8, end) || undefined };
 }
 
+/** How the source of an arrival starts, here and wherever it is forwarded, if an untrusted peer sent it. */
+export const CLAIMED = 'urn:bus::link-';
+
 /** A sender may give one id to events of two classes, and no two CloudEvents may share both their source and their id. */
 export function sourceForGivenId(source: string, type: string): string {
   return `${source}#${type}`;

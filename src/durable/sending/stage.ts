@@ -4,7 +4,7 @@ import { type HandlerRef, taggedHandlersFor } from '../../internal/handlers.js';
 import { declarationOf } from '../../internal/messages.js';
 import { markHeard, optionsOf } from '../../internal/sends.js';
 import { Catalog, type Known } from '../../wire/catalog.js';
-import { readEnvelope, writeEnvelope } from '../../wire/envelope.js';
+import { CLAIMED, readEnvelope, writeEnvelope } from '../../wire/envelope.js';
 import { RemoteOnly } from '../../wire/hand-over.js';
 import { storedMarks } from '../../wire/stored-marks.js';
 import { Codec, type Encoded } from '../codec.js';
@@ -94,7 +94,9 @@ export function stage(
   const context = (): MessageContext =>
     (made ??= { id, channel, metadata, source, service, signal: bus.signal, stopPropagation() {} });
   const common = { id: escaped(id), service: service === undefined ? null : escaped(service) };
-  const digestFor = (type: string): string => digestOf(service ?? '', type, id);
+  // An untrusted peer chooses its ids, so they must match nobody else's.
+  const sender = service ?? (source?.startsWith(CLAIMED) ? source : '');
+  const digestFor = (type: string): string => digestOf(sender, type, id);
   let encoded: Encoded | undefined;
   let encodedOpenly: Encoded | undefined;
 
