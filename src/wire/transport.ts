@@ -8,6 +8,8 @@ export interface Packet {
   readonly payload: string;
   /** Of a command: the longest that its sender waits. */
   readonly timeoutMs?: number;
+  /** @internal Whether its sender keeps it until it is sent. The transport then fails where it would drop or hold it. */
+  readonly isKept?: boolean;
   /** @internal The bytes that the payload refers to, where the transport carries them beside it. */
   readonly attachments?: readonly ArrayBuffer[];
 }

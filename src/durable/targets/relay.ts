@@ -115,7 +115,7 @@ export class Relay {
     const endpoint = await this.endpoint?.catch(() => undefined);
     if (!endpoint) return { status: 'released', delayMs: 100 };
     try {
-      await endpoint.publish(packet);
+      await endpoint.publish({ ...packet, isKept: true });
       this.failures.delete(type);
       return { status: 'handled' };
     } catch (error) {

@@ -17,6 +17,13 @@ export interface Line {
   close(): void | Promise<void>;
 }
 
+/** What a line throws for a packet that its sender keeps, and will offer again. */
+export function notSentYet({ name }: Packet): Error {
+  return new Error(
+    `'${name}' was not sent yet, since the other end is away, has not answered, or has too much to read.`,
+  );
+}
+
 /** The events, commands and replies that a link exchanges with the other end of a line. */
 export class Exchange {
   // Tells this link from an earlier one on its line, for which replies may still come.

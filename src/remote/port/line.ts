@@ -2,7 +2,7 @@ import { QueueFullError } from '../../index.js';
 import { show } from '../../internal/checks.js';
 import { MAX_BYTES } from '../../wire/limits.js';
 import type { Packet, Receiver } from '../../wire/transport.js';
-import { Exchange, type Line } from '../peer/exchange.js';
+import { Exchange, type Line, notSentYet } from '../peer/exchange.js';
 import {
   asText,
   attach,
@@ -62,14 +62,17 @@ export class PortLine implements Line {
     return this.peer === 'there';
   }
 
-  publish({ name, payload, attachments }: Packet): void {
+  publish(packet: Packet): void {
+    const { name, payload, attachments } = packet;
+    const mustNotDrop = packet.isKept && !this.isTrusted;
+    if (mustNotDrop && !this.isKeepingUp) throw notSentYet(packet);
     if (!this.isUsable) {
       if (!this.isTrusted) return;
       throw new Error(`'${name}' was not sent, since the other end of the port is ${this.peer}: close this link.`);
     }
     const { unread } = this;
     if (!this.isTrusted) {
-      if (unread.size > maxUnsent(this.receiver.maxBytes ?? MAX_BYTES)) return this.cutOff(BREACHES.stalled);
+      if (unread.size > this.maxUnread) return this.cutOff(BREACHES.stalled);
     } else if (unread.count >= MAX_UNREAD && !this.early) {
       throw new QueueFullError(
         `The other end of the port has ${MAX_UNREAD} events to read, so '${name}' was refused: send less.`,
@@ -79,6 +82,7 @@ export class PortLine implements Line {
     // Before the port takes the attachments away.
     const size = contentSize(frame);
     this.send(frame);
+    if (mustNotDrop && !this.isUsable) throw notSentYet(packet);
     unread.count++;
     unread.size += size;
   }
@@ -111,6 +115,15 @@ export class PortLine implements Line {
     this.answered();
     this.post({ eventAggregator: 1, kind: 'close', to: this.peerId });
     this.stopListening();
+  }
+
+  private get maxUnread(): number {
+    return maxUnsent(this.receiver.maxBytes ?? MAX_BYTES);
+  }
+
+  /** Half of the limit is left free, so that a backlog does not get the other end cut off. */
+  private get isKeepingUp(): boolean {
+    return this.isUsable && !this.early && this.unread.size <= this.maxUnread / 2;
   }
 
   private write(frame: Frame, transfer?: readonly ArrayBuffer[]): void {

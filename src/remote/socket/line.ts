@@ -3,7 +3,7 @@ import { QueueFullError } from '../../index.js';
 import { textOf } from '../../internal/values.js';
 import { CLOSING_MS, MAX_BYTES, showSize } from '../../wire/limits.js';
 import type { Packet, Receiver } from '../../wire/transport.js';
-import { Exchange, type Line } from '../peer/exchange.js';
+import { Exchange, type Line, notSentYet } from '../peer/exchange.js';
 import { asText, type Content, contentSize, type Frame, type Send } from '../peer/frames.js';
 import { type Breach, BREACHES, cutOffError, FRAME_ROOM, inBackground, maxUnsent } from '../peer/limits.js';
 import { readFrame, writeFrame } from './framing.js';
@@ -63,6 +63,7 @@ export class SocketLine implements Line {
   }
 
   publish(packet: Packet): void {
+    if (packet.isKept && !this.isKeepingUp) throw notSentYet(packet);
     if (!this.isUsable) {
       if (this.isTrusted)
         throw new Error(`'${packet.name}' was not sent, since the socket is closed: close this link.`);
@@ -72,7 +73,7 @@ export class SocketLine implements Line {
     try {
       this.send(written.frame, written);
     } catch (error) {
-      if (this.isTrusted) throw error;
+      if (this.isTrusted || packet.isKept) throw error;
       this.receiver.fail(error);
     }
   }
@@ -131,6 +132,12 @@ export class SocketLine implements Line {
     this.hangUp(1000, LINK_CLOSED);
     if (!(await flushed))
       this.receiver.fail(new Error('The link closed, and the other end has not read all it was sent.'));
+  }
+
+  /** Half of the limit is left free, so that a backlog does not get the other end cut off. */
+  private get isKeepingUp(): boolean {
+    const { readyState, bufferedAmount } = this.socket;
+    return this.state === 'ready' && readyState === OPEN && bufferedAmount <= this.maxUnsent / 2;
   }
 
   private write(frame: Frame, written?: WrittenEvent): void {
