@@ -12,7 +12,8 @@ export interface Link {
   stopReceiving(this: void): Promise<void>;
   /**
    * Stops receiving, sends the events that the bus has accepted, and then stops sending. A WebSocket closes with its link.
-   * A port or a NATS connection stays open: it is the caller's.
+   * A port or a NATS connection stays open: it is the caller's. An untrusted link that is not durable waits 5 s for the
+   * handlers of arrivals, and reports those that are left.
    */
   close(this: void): Promise<void>;
 }

@@ -1,5 +1,7 @@
+import { settlesWithin } from '../async/deadline.js';
 import { beforeDisposal, watchSubscriptions } from '../internal/scopes.js';
 import { onAbort } from '../internal/values.js';
+import { CLOSING_MS } from '../wire/limits.js';
 import { type Endpoint, withAttachments } from '../wire/transport.js';
 import { sendAccepted } from './closing.js';
 import { Inbound } from './inbound.js';
@@ -16,6 +18,8 @@ export class OpenLink implements Orphan {
   private endpoint: Endpoint | undefined;
   private stopping: Promise<void> | undefined;
   private closing: Promise<void> | undefined;
+  /** Lets the closing go on without the arrivals that are still in their handlers. */
+  private stopWaiting: (() => void) | undefined;
   private unwatchCommands: (() => void) | undefined;
   private unwatchContainer: (() => void) | undefined;
   private unwatchBus: (() => void) | undefined;
@@ -61,9 +65,25 @@ export class OpenLink implements Orphan {
   }
 
   close(): Promise<void> {
+    const { plan, transport } = this.parts;
+    const closing = this.startClosing();
+    // A durable transport must be told of each outcome before it closes.
+    if (!plan.trusted && !transport.durable) void this.limitWait();
+    return closing;
+  }
+
+  makeWay(wanted: readonly object[]): void {
+    if ([...this.parts.plan.send.keys()].some(({ type }) => wanted.includes(type))) this.giveUp();
+  }
+
+  private startClosing(): Promise<void> {
     const { parts, outbound, inbound } = this;
-    return (this.closing ??= this.stopReceiving()
+    return (this.closing ??= new Promise<void>((resolve, reject) => {
+      this.stopWaiting = resolve;
+      this.stopReceiving().then(resolve, reject);
+    })
       .finally(async () => {
+        this.stopWaiting = undefined;
         await sendAccepted(parts, outbound, (error) => inbound.fail(error));
         await outbound.close();
         this.leaveBus();
@@ -72,8 +92,16 @@ export class OpenLink implements Orphan {
       .finally(() => this.settle(undefined)));
   }
 
-  makeWay(wanted: readonly object[]): void {
-    if ([...this.parts.plan.send.keys()].some(({ type }) => wanted.includes(type))) this.giveUp();
+  /** What one stranger has sent must not hold up a shutdown. */
+  private async limitWait(): Promise<void> {
+    const { inbound } = this;
+    const { arrivals } = inbound.intake;
+    if (!this.stopWaiting || (await settlesWithin(this.stopReceiving(), CLOSING_MS))) return;
+    if (!this.stopWaiting || !arrivals.size) return;
+    this.stopWaiting();
+    this.stopWaiting = undefined;
+    const text = `${arrivals.size} arrivals were still in their handlers ${CLOSING_MS / 1000} s after close(), and the link closes without them: await stopReceiving() first to wait longer.`;
+    inbound.fail(new Error(text));
   }
 
   /** A trusted link stays, so that sends fail and do not stay local in silence, until another takes over. */
@@ -102,7 +130,9 @@ export class OpenLink implements Orphan {
 
   private closeUnasked(): void {
     // A caller of `close` has been given its error.
-    if (!this.closing) this.close().catch((error) => this.inbound.fail(error));
+    if (this.closing) return;
+    // Once the peer has gone, its handlers hold up nobody until `close` is called.
+    (this.outbound.gone ? this.startClosing() : this.close()).catch((error) => this.inbound.fail(error));
   }
 
   private leaveBus(): void {

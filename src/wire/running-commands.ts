@@ -23,6 +23,10 @@ export class CommandDetails implements ArrivalDetails {
 export class RunningCommands {
   private readonly controllers = new Map<string, AbortController>();
 
+  get size(): number {
+    return this.controllers.size;
+  }
+
   start(ticket: string, details: CommandDetails): CommandDetails {
     this.controllers.set(ticket, details.controller);
     return details;

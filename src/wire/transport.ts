@@ -80,7 +80,10 @@ export interface Endpoint {
   commandsChanged?(): void;
   /** Resolves when nothing more will be handed to the receiver. Sending goes on. Called once. */
   stopReceiving(): Promise<void>;
-  /** Flushes and lets go. Called once, after `stopReceiving`, when nothing is in flight. */
+  /**
+   * Flushes and lets go. Called once, after `stopReceiving`, when nothing is in flight but the arrivals that an untrusted
+   * link has given up on.
+   */
   close(): Promise<void>;
 }
 

@@ -4,10 +4,10 @@ import { singleton } from 'tsyringe';
 import { HandlerFailed, Subscribe } from 'tsyringe-event-aggregator';
 import { unitOfWork } from 'tsyringe-event-aggregator/node';
 import { bridge, portTransport, RefusedInput, webSocketTransport } from 'tsyringe-event-aggregator/remote';
-import { deferred, isPending, turn, until } from '../support/async.js';
+import { deferred, isPending, rejection, turn, until } from '../support/async.js';
 import { heard, never, Ping, rootOf } from '../support/bus.js';
-import { afterTest, cloudEvent, link, Note, pair, side, tap } from '../support/remote.js';
-import { socketPair } from '../support/sockets.js';
+import { afterTest, cloudEvent, Echo, link, Note, pair, side, tap } from '../support/remote.js';
+import { ownPorts, socketPair } from '../support/sockets.js';
 
 type Side = Awaited<ReturnType<typeof side>>;
 
@@ -151,4 +151,47 @@ test('an event that a transport hands over during the disposal is reported', asy
   container.resolve(Late);
   await container.dispose();
   expect(failures).toMatchObject([{ message: expect.any(RefusedInput) }]);
+});
+
+describe.each([
+  ['a socket', async () => (await socketPair()).map(webSocketTransport)],
+  ["a port of the user's own", async () => ownPorts().map(portTransport)],
+])('a command that hangs, from an untrusted peer on %s,', (_, transports) => {
+  test('holds close up for 5 s, is reported and aborted, and does not pass for one that never ran', async () => {
+    const [near, far] = await transports();
+    const [server, page] = [await side(far, { receive: [Echo] }), await side(near, { send: [Echo] })];
+    server.bus.handle(Echo, (_, { signal }) => (server.log.push(signal), never()));
+    const request = rejection(page.bus.request(new Echo()));
+    await until(() => server.log.length);
+    fakeClock();
+    const closed = server.link.close();
+    await jest.advanceTimersByTimeAsync(4999);
+    expect(await isPending(closed)).toBe(true);
+    await jest.advanceTimersByTimeAsync(1);
+    expect(server.failures).toMatchObject([{ error: { message: expect.stringContaining('1 arrivals were still') } }]);
+    await closed;
+    expect([(await request).message, (server.log[0] as AbortSignal).aborted, server.failures.length]).toEqual([
+      expect.stringContaining('the command may have run'),
+      true,
+      1,
+    ]);
+  });
+});
+
+test('a slow handler of a peer that has left is reported only once close has waited for it', async () => {
+  const transport = tap({ trusted: false });
+  const { bus, link, failures } = await side(transport, { receive: [Note] });
+  const gate = deferred();
+  bus.subscribe(Note, () => gate.promise);
+  const arrival = transport.receiver.event('test.note', cloudEvent());
+  fakeClock();
+  transport.receiver.setGone!(new Error('It left.'));
+  await jest.advanceTimersByTimeAsync(60_000);
+  expect(failures).toEqual([]);
+  const closed = link.close();
+  await jest.advanceTimersByTimeAsync(5000);
+  expect(failures).toHaveLength(1);
+  await closed;
+  gate.resolve();
+  await arrival;
 });

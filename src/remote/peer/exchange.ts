@@ -14,7 +14,8 @@ export interface Line {
   send(frame: Send): void;
   post(frame: Frame): void;
   cutOff(breach: Breach): void;
-  close(): void | Promise<void>;
+  /** Without a `reason`, the other end takes it that the commands which have no reply never ran. */
+  close(reason?: string): void | Promise<void>;
 }
 
 /** What a line throws for a packet that its sender keeps, and will offer again. */
@@ -53,7 +54,7 @@ export class Exchange {
       // Only a link that asked for attachments gets a reply that is not text.
       request: (packet, signal) => this.request(packet, signal) as Promise<string | undefined>,
       stopReceiving: () => Promise.resolve(void (this.isReceiving = false)),
-      close: () => Promise.resolve(this.line.close()),
+      close: () => Promise.resolve(this.close()),
     };
   }
 
@@ -86,6 +87,14 @@ export class Exchange {
       request.reject(new Error(`No reply will come, and the command may have run. ${error.message}`, { cause: error }));
     this.pending.clear();
     this.running.abortAll(error);
+  }
+
+  private close(): void | Promise<void> {
+    const { line, running } = this;
+    if (!running.size) return line.close();
+    const closed = line.close('The link closed while a command ran');
+    running.abortAll(new Error('The link closed before this command had ended.'));
+    return closed;
   }
 
   private request({ name, payload, attachments }: Packet, signal: AbortSignal): Promise<string | Reply | undefined> {

@@ -111,9 +111,9 @@ export class PortLine implements Line {
     this.receiver.fail(error);
   }
 
-  close(): void {
+  close(reason?: string): void {
     this.answered();
-    this.post({ eventAggregator: 1, kind: 'close', to: this.peerId });
+    this.post({ eventAggregator: 1, kind: 'close', to: this.peerId, ...(reason && { reason }) });
     this.stopListening();
   }
 

@@ -120,7 +120,7 @@ export class SocketLine implements Line {
     this.receiver.fail(error);
   }
 
-  async close(): Promise<void> {
+  async close(reason = LINK_CLOSED): Promise<void> {
     const { socket } = this;
     const woken = (): Promise<boolean> => settlesWithin(new Promise<void>((wake) => (this.wake = wake)), CLOSING_MS);
     if (this.held.length) await woken();
@@ -129,7 +129,7 @@ export class SocketLine implements Line {
     [this.state, this.hasClosed] = ['gone', true];
     this.pulse?.stop();
     const flushed = socket.bufferedAmount > 0 ? woken() : true;
-    this.hangUp(1000, LINK_CLOSED);
+    this.hangUp(1000, reason);
     if (!(await flushed))
       this.receiver.fail(new Error('The link closed, and the other end has not read all it was sent.'));
   }
