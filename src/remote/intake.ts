@@ -20,7 +20,7 @@ import type { ArrivalDetails } from '../wire/transport.js';
 import { entrances } from './entrances.js';
 import type { LinkParts } from './link-parts.js';
 import type { Arrival } from './plan.js';
-import { asClaimed, listedMetadata } from './trust.js';
+import { asClaimed, checkLabels, listedMetadata } from './trust.js';
 
 /** How many arrivals of one link may be in their handlers. A durable transport keeps to its own limit. */
 const MAX_ARRIVALS = 10_000;
@@ -67,6 +67,7 @@ export class Intake {
     if (!plan.metadata) return envelope;
     const metadata = listedMetadata(envelope.metadata, plan.metadata);
     if (plan.trusted) return Object.assign(envelope, { metadata });
+    checkLabels(envelope);
     // A durable transport may repeat an event to another link or replica, where it must have the same source.
     const link = transport.durable ? 'durable' : `${linkNumber}-${linked.id}`;
     return Object.assign(envelope, { metadata }, asClaimed(envelope, link));

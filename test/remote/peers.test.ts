@@ -215,3 +215,42 @@ test('100 healthy sockets miss nothing beside others that stall, flood, stay mut
   expect(cutOff).toEqual(['no frame', 'messages a second', 'unread'].sort());
   expect(heapsMb.at(-1) - heapsMb[1]).toBeLessThan(2);
 }, 120_000);
+
+describe('what a page sends on to other pages', () => {
+  const both = { send: [Note], receive: [Note] };
+  const note = (fields: object) => frame({ kind: 'event', name: 'test.note' }, cloudEvent(fields));
+
+  test.each([
+    ['large events', 20, 'x'.repeat(500_000)],
+    ['events of wide characters', 20, '語'.repeat(200_000)],
+    ['small events', 1100, 'x'.repeat(3800)],
+  ])('in a burst of %s is less than one may have unread', async (_, count, value) => {
+    const { connect, links, bus } = await serve(both);
+    const [loud, mute] = [await connect(), await connect()];
+    const notes = heard(bus, Note);
+    const bytes = Buffer.byteLength(value) + 250;
+    jest.spyOn(Date, 'now').mockReturnValue(Date.now());
+    loud.send(GREETING);
+    for (let n = 1; n <= count && loud.readyState === loud.OPEN; n++) {
+      loud.send(note({ data: { value } }));
+      if (n % 100 === 0) await until(() => notes.length === n || loud.readyState !== loud.OPEN);
+    }
+    await until(() => notes.length === count || loud.readyState !== loud.OPEN);
+    expect(notes.length * bytes).toBeLessThan(4 * 1024 * 1024);
+    expect([await isPending(links[1].closed), mute.readyState]).toEqual([true, mute.OPEN]);
+  });
+
+  test('has a short envelope, which no other page refuses', async () => {
+    const { connect, page, reasons } = await serve(both);
+    const [loud, other] = [await connect(), await page({ receive: [Note] })];
+    const sizes: number[] = [];
+    other.socket.on('message', (data: Buffer) => sizes.push(data.byteLength));
+    const long = `urn:bus::${'x'.repeat(5000)}`;
+    loud.send(GREETING);
+    for (const fields of [{ id: long }, { source: long }, { busvia: JSON.stringify(Array(64).fill(long)) }])
+      loud.send(note(fields));
+    await until(() => other.notes.length + other.failures.length + reasons().length === 3);
+    expect([other.failures, reasons()]).toEqual([[], [expect.stringContaining('over 1024 characters')]]);
+    expect(Math.max(...sizes)).toBeLessThan(5000);
+  });
+});

@@ -181,12 +181,12 @@ describe('with a socket that reconnects', () => {
   test('what does not fit while it is away is reported, and fails no publisher', async () => {
     const { first, socket, page } = await connected();
     await Promise.all([once(socket, 'close'), first.stop()]);
-    for (let n = 0; n < 6; n++) await page.bus.publishAsync(new Note('x'.repeat(1_000_000)));
+    for (let n = 0; n < 3; n++) await page.bus.publishAsync(new Note('x'.repeat(1_000_000)));
     expect(page.failures).toMatchObject([{ error: expect.any(QueueFullError) }]);
     await expect(page.bus.request(new Echo())).rejects.toBeInstanceOf(QueueFullError);
     const second = await serve({ receive: [Note] }, first.port);
     const notes = heard(second.bus, Note);
-    await until(() => notes.length === 5);
+    await until(() => notes.length === 2);
   });
 
   test('a page that is cut off is told why, and comes back', async () => {

@@ -40,11 +40,12 @@ export class Exchange {
   constructor(
     private readonly line: Line,
     private readonly receiver: Receiver,
-    /** Whether the other end is cut off for sending too much. */
-    isLimited: boolean,
+    /** Given if the other end is cut off for sending too much: how many bytes it may send at once. */
+    burstFor: ((maxBytes: number) => number) | undefined,
   ) {
-    this.allowance = isLimited ? new Allowance(receiver.maxBytes ?? MAX_BYTES) : undefined;
-    this.onRefused = isLimited ? () => this.countRefusal() : undefined;
+    const { maxBytes = MAX_BYTES } = receiver;
+    this.allowance = burstFor && new Allowance(maxBytes, burstFor(maxBytes));
+    this.onRefused = burstFor ? () => this.countRefusal() : undefined;
   }
 
   /** A plain object, which a transport that wraps this one can spread. */

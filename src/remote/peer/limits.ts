@@ -6,6 +6,8 @@ export const SILENCE_MS = 60_000;
 export const MAX_IN_HANDLERS = 1000;
 const RATE = 1000;
 const BURST = 5000;
+/** About what a message gains when it is forwarded. */
+const GROWTH = 256;
 const REFUSALS_A_MINUTE = 100;
 
 /** What a frame may hold beside its message. */
@@ -14,6 +16,21 @@ export const FRAME_ROOM = 4 * KIB;
 /** How much may wait for the peer. */
 export function maxUnsent(maxBytes: number): number {
   return 4 * Math.max(maxBytes, KIB * KIB);
+}
+
+/** How much a page may send at once. It may all be forwarded to another, so it is less than may wait for that one. */
+export function socketBurst(maxBytes: number): number {
+  return maxUnsent(maxBytes) * 0.75;
+}
+
+/** Each end of a port limits the other, so this must leave room for all that a server sends. */
+export function portBurst(maxBytes: number): number {
+  return maxUnsent(maxBytes) * 5;
+}
+
+/** How much a page may keep for its next connection. With one more message, that is still within a burst. */
+export function maxHeld(maxBytes: number): number {
+  return maxUnsent(maxBytes) / 4;
 }
 
 /** Why a peer is cut off. A browser may close a socket only with a code from 3000, and a reason of 123 bytes. */
@@ -27,6 +44,7 @@ export const BREACHES = {
   silent: { code: 4002, reason: `it said nothing for ${SILENCE_MS / 1000} s` },
   stalled: { code: 4003, reason: 'it left too much unread' },
   flooding: { code: 4004, reason: `it sent over ${RATE} messages a second` },
+  bulky: { code: 4004, reason: 'it sent too many bytes a second' },
   crowding: { code: 4005, reason: `it had over ${MAX_IN_HANDLERS} messages in their handlers` },
   refused: { code: 4006, reason: `over ${REFUSALS_A_MINUTE} of its messages were refused in a minute` },
   garbled: { code: 4007, reason: 'it sent something that is no frame of a link' },
@@ -40,21 +58,28 @@ export function cutOffError({ reason }: Breach): Error {
 /** How much more a peer may send just now. */
 export class Allowance {
   private left = BURST;
+  /** The bytes that it has sent beyond the steady rate. */
+  private ahead = 0;
   private since = Date.now();
   private refusals = 0;
   private firstRefusal = 0;
 
-  constructor(private readonly maxBytes: number) {}
+  constructor(
+    private readonly maxBytes: number,
+    private readonly maxBurst: number,
+  ) {}
 
-  /** Counts a frame, and says which limit it breaks. A large one counts as several. */
+  /** Counts a frame, and says which limit it breaks. */
   charge(size: number): Breach | undefined {
     const { maxBytes } = this;
     if (size > maxBytes + FRAME_ROOM) return BREACHES.oversized;
     const now = Date.now();
     const earned = (Math.max(0, now - this.since) * RATE) / 1000;
     this.since = now;
-    this.left = Math.min(BURST, this.left + earned) - Math.max(1, size / Math.max(4 * KIB, maxBytes / 256));
-    return this.left < 0 ? BREACHES.flooding : undefined;
+    this.left = Math.min(BURST, this.left + earned) - 1;
+    this.ahead = Math.max(0, this.ahead - earned * Math.max(4 * KIB, maxBytes / 256)) + size + GROWTH;
+    if (this.left < 0) return BREACHES.flooding;
+    return this.ahead > this.maxBurst ? BREACHES.bulky : undefined;
   }
 
   /** Counts a message that was refused. Each is reported, so at the full rate they would fill the log. */

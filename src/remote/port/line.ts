@@ -13,7 +13,7 @@ import {
   isWellFormed,
   type Send,
 } from '../peer/frames.js';
-import { type Breach, BREACHES, cutOffError, GREETING_MS, inBackground, maxUnsent } from '../peer/limits.js';
+import { type Breach, BREACHES, cutOffError, GREETING_MS, inBackground, maxUnsent, portBurst } from '../peer/limits.js';
 import { EarlyArrivals, EarlySends } from './early-sends.js';
 import { type Emitter, endOf, listen } from './listen.js';
 
@@ -46,7 +46,7 @@ export class PortLine implements Line {
     private readonly isTrusted: boolean,
     private readonly takesAttachments: boolean,
   ) {
-    this.exchange = new Exchange(this, receiver, !isTrusted);
+    this.exchange = new Exchange(this, receiver, isTrusted ? undefined : portBurst);
     this.early = new EarlySends(this.exchange.id);
     this.arrivals = lastArrivals.get(port)?.copy() ?? new EarlyArrivals();
     lastArrivals.set(port, this.arrivals);

@@ -38,6 +38,11 @@ export function readFrame(data: unknown): Frame | undefined {
   }
 }
 
+/** The bytes of a message, as a socket's buffer counts them. */
+export function byteLengthOf(data: string | ArrayBuffer): number {
+  return (typeof data === 'string' ? encoder.encode(data) : data).byteLength;
+}
+
 function partsOf(data: ArrayBuffer): ArrayBuffer[] {
   const view = new DataView(data);
   const parts = [];

@@ -5,8 +5,17 @@ import { CLOSING_MS, MAX_BYTES, showSize } from '../../wire/limits.js';
 import type { Packet, Receiver } from '../../wire/transport.js';
 import { Exchange, type Line, notSentYet } from '../peer/exchange.js';
 import { asText, type Content, contentSize, type Frame, type Send } from '../peer/frames.js';
-import { type Breach, BREACHES, cutOffError, FRAME_ROOM, inBackground, maxUnsent } from '../peer/limits.js';
-import { readFrame, writeFrame } from './framing.js';
+import {
+  type Breach,
+  BREACHES,
+  cutOffError,
+  FRAME_ROOM,
+  inBackground,
+  maxHeld,
+  maxUnsent,
+  socketBurst,
+} from '../peer/limits.js';
+import { byteLengthOf, readFrame, writeFrame } from './framing.js';
 import { Pulse } from './pulse.js';
 import { CONNECTING, hasDialled, limitPayload, OPEN, type Socket, willReconnect } from './socket.js';
 import { type WrittenEvent, writtenEvent } from './written-event.js';
@@ -21,6 +30,7 @@ export class SocketLine implements Line {
   readonly exchange: Exchange;
   private readonly pulse: Pulse | undefined;
   private readonly maxUnsent: number;
+  private readonly maxHeld: number;
   private readonly isStranger: boolean;
   /** It is `waiting` until the other end has greeted, and again while the socket reconnects. */
   private state: 'waiting' | 'ready' | 'gone' = 'waiting';
@@ -44,9 +54,10 @@ export class SocketLine implements Line {
     const { maxBytes = MAX_BYTES } = receiver;
     // A page takes as much as its server sends.
     this.isStranger = !isTrusted && !hasDialled(socket);
-    this.exchange = new Exchange(this, receiver, this.isStranger);
+    this.exchange = new Exchange(this, receiver, this.isStranger ? socketBurst : undefined);
     this.pulse = isTrusted ? undefined : new Pulse(this);
     this.maxUnsent = Math.max(maxUnsent(maxBytes), isTrusted ? MAX_UNSENT : 0);
+    this.maxHeld = isTrusted || this.isStranger ? this.maxUnsent : maxHeld(maxBytes);
     if (this.isStranger) limitPayload(socket, maxBytes + FRAME_ROOM);
     socket.binaryType = 'arraybuffer';
     // They stay for good, since the socket ends with the link, and `ws` throws an error that has no listener.
@@ -87,10 +98,11 @@ export class SocketLine implements Line {
     }
     // A socket that is closing takes nothing. A command learns of that when it has closed, and an event would not.
     const isWaiting = this.state === 'waiting' || (frame.kind === 'event' && this.socket.readyState !== OPEN);
-    const isFull = (isWaiting ? this.heldSize : this.socket.bufferedAmount) > this.maxUnsent;
+    const limit = isWaiting ? this.maxHeld : this.maxUnsent;
+    const isFull = (isWaiting ? this.heldSize : this.socket.bufferedAmount) > limit;
     if (isFull && !this.isStranger) {
       throw new QueueFullError(
-        `Over ${showSize(this.maxUnsent)} wait for the socket, so '${frame.name}' was not sent: send less.`,
+        `Over ${showSize(limit)} wait for the socket, so '${frame.name}' was not sent: send less.`,
       );
     }
     if (isFull) return this.cutOff(BREACHES.stalled);
@@ -167,7 +179,7 @@ export class SocketLine implements Line {
       if (!this.isTrusted) return this.cutOff(BREACHES.garbled);
       return this.receiver.fail(new TypeError('A message on the socket was dropped, since it is no frame of a link.'));
     }
-    if (!this.exchange.admits(frame, typeof data === 'string' ? data.length : (data as ArrayBuffer).byteLength)) return;
+    if (this.isStranger && !this.exchange.admits(frame, byteLengthOf(data as string | ArrayBuffer))) return;
     if (this.state === 'waiting') {
       if (frame.kind === 'open' || frame.kind === 'welcome') this.greeted(frame.kind, !!frame.takesAttachments);
       return;
