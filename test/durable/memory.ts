@@ -76,11 +76,20 @@ function newMemory(): TestDatabase {
   };
 }
 
-/** `testOnSql` is for a test of what only a driver or a real table does. */
-type Suite = (newDatabase: () => Promise<TestDatabase>, server: PostgresServer | undefined, testOnSql: jest.It) => void;
+/** `testOnSql` declares a test of what only a driver or a real table does, for the SQL stores alone. */
+type Suite = (
+  newDatabase: () => Promise<TestDatabase>,
+  server: PostgresServer | undefined,
+  testOnSql: (name: string, run: () => Promise<void>) => void,
+) => void;
 
 /** For tests that need no other process. */
 export function describeEachStoreAndMemory(suite: Suite) {
-  describe('in memory', () => suite(async () => newMemory(), undefined, test.skip));
+  describe('in memory', () =>
+    suite(
+      async () => newMemory(),
+      undefined,
+      () => {},
+    ));
   describeEachStore((newDatabase, server) => suite(newDatabase, server, test));
 }
