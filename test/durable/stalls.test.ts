@@ -57,7 +57,7 @@ async function play(database: TestDatabase, seed: number) {
   const send = (more?: object) =>
     sends.push(script.bus.publishAsync(Object.assign(new Placed(sends.length, sends.length % KEYS), more)));
   const holding = (statement: string) => async () => {
-    await outsider.query(`begin isolation level repeatable read; ${statement}`);
+    await outsider.query(`begin; ${statement}`);
     return () => outsider.query('rollback');
   };
   /** Each begins a fault, and gives what ends it. */
@@ -69,7 +69,7 @@ async function play(database: TestDatabase, seed: number) {
     slow: () => (range(4).forEach(() => send({ mood: 'slow' })), () => {}),
     table: holding('lock table outbox_events'),
     rows: holding('select from outbox_events for update skip locked'),
-    snapshot: holding('select 1'),
+    snapshot: holding('set transaction isolation level repeatable read; select 1'),
     async 'read-only'() {
       // As after a failover, the connections that are made meanwhile stay read-only.
       await database.sql(`alter role ${role} set default_transaction_read_only = on`);
