@@ -1,7 +1,7 @@
 import { makeAutoObservable } from 'mobx';
-import { type EventAggregator, Handle, type MessageContext, Subscribe } from 'tsyringe-event-aggregator';
-import { deferred, turn } from '../support/async.js';
-import { Ask, never, Ping, Pong, setUp, untilAborted, warnings } from '../support/bus.js';
+import { type EventAggregator, Handle, HandlerFailed, type MessageContext, Subscribe } from 'tsyringe-event-aggregator';
+import { deferred, thrown, turn } from '../support/async.js';
+import { Ask, later, never, Ping, Pong, setUp, untilAborted, warnings } from '../support/bus.js';
 
 describe('a disposer that the owner gets after it has subscribed', () => {
   test.each(['before', 'after'])('is noticed when MobX binds and locks it %s the registration', (when) => {
@@ -202,4 +202,20 @@ test('disposing an owner aborts a running call that never takes its context', as
   work.reject(context.signal.reason);
   await bus.drain();
   expect([context.signal.reason.name, failures]).toEqual(['AbortError', []]);
+});
+
+test("a call that is on the stack is not aborted when the report of an ended call's loop disposes its owner", async () => {
+  const { bus, log, failures } = setUp({ maxDepth: 3 });
+  const owner = { dispose() {} };
+  bus.subscribe(HandlerFailed, () => owner.dispose());
+  bus.subscribe(Ping, () => bus.publish(new Pong()));
+  bus.subscribe(Pong, () => bus.requestSync(new Ask()), { use: [{ deliver: later }] });
+  const tooDeep = (_: Ask, { signal }: MessageContext) => {
+    log.push(thrown(() => bus.publish(new Ping())).name, bus.isRegistered(owner), signal.aborted);
+    return 0;
+  };
+  bus.handle(Ask, tooDeep, { owner });
+  bus.publish(new Ping());
+  await bus.drain();
+  expect([log, failures.length]).toEqual([['CascadeError', false, false], 1]);
 });

@@ -61,8 +61,9 @@ export class World {
     this.endAll((each) => each.owner === owner);
     const disposers = [];
     for (let call = this.current; call; call = call.send.parent) disposers.push(call);
+    // A call that has not returned yet is on the stack too, even where a report has left its chain.
     for (const call of this.calls) {
-      if (call.subscription.owner === owner && !disposers.includes(call)) {
+      if (call.hasReturned && call.subscription.owner === owner && !disposers.includes(call)) {
         this.abort(call, new DOMException('', 'AbortError'));
       }
     }
@@ -112,6 +113,7 @@ export class World {
       return end(true, error);
     }
     if (!(result instanceof Promise)) return end(false, result);
+    call.hasReturned = true;
     this.pending.push(call);
     const later = (failed: boolean) => (value: unknown) => {
       this.pending = without(this.pending, call);
