@@ -5,7 +5,7 @@ import { scopeOf } from '../../src/internal/scopes.js';
 import { ignore } from '../../src/internal/values.js';
 import { watchRetained } from '../../src/react/watch-retained.js';
 import { watchSubscriptions } from '../../src/internal/scopes.js';
-import { fail, heard, never, Ping, Pong, setUp, silenceConsole } from '../support/bus.js';
+import { fail, never, Ping, Pong, setUp, silenceConsole } from '../support/bus.js';
 import { collectUntil, dropped } from '../support/gc.js';
 
 describe('report', () => {
