@@ -26,7 +26,8 @@ test("an outbox's attempts are in their sender's flow, and its backlog and dead 
     await outbox.transaction(() => bus.publish(new Placed('secret')));
     await page.getByRole('option', { name: 'No mailbox' }).click();
     await page.getByRole('button', { name: /attempt 2 failed/ }).waitFor();
-    await page.getByText('1 send · 3 calls').waitFor();
+    // The second send is the DeadLettered.
+    await page.getByText('2 sends · 3 calls').waitFor();
 
     await page.getByRole('tab', { name: 'Outbox' }).click();
     await page.getByRole('row', { name: 'mail.confirm 0 – 1' }).waitFor();
