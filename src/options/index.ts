@@ -44,20 +44,12 @@ function compose(options: Options, entries: readonly Entry[]): Step {
 }
 
 const wrappedByBus = compose({}, []);
-// Nearly every application has middleware, so that alone is spared the wrappers that it does not need.
-const wrappedByMiddleware = withMiddleware(invoke, {}, []);
-
-const wrappedByAny: Step = (call, subscriber) => {
-  const { slowMs } = call.scope.settings;
-  const isTimed = slowMs !== undefined || call.delivery.envelope.handlerTimeoutMs !== undefined;
-  return isTimed ? wrappedByBus(call, subscriber) : wrappedByMiddleware(call, subscriber);
-};
 
 /** The step that all handlers without such options share. */
 export const plainStep: Step = (call, subscriber) => {
   const { scope, envelope } = call.delivery;
   const mayBeWrapped = scope.settings.wrapsCalls || envelope.broadcast || envelope.handlerTimeoutMs !== undefined;
-  return mayBeWrapped ? wrappedByAny(call, subscriber) : invoke(call, subscriber);
+  return mayBeWrapped ? wrappedByBus(call, subscriber) : invoke(call, subscriber);
 };
 
 export function stepFor(options: Options, entries: readonly Entry[]): Step {
