@@ -367,6 +367,8 @@ describeEachStoreAndMemory((newDatabase, _server, testOnSql) => {
         error: 'boom',
       });
       expect(JSON.parse(letter.payload)).toMatchObject({ specversion: '1.0', id: 'id0', data: { n: 0 } });
+      // The letter's DeadLettered has a row too, until it is published.
+      await eventually(async () => (await rowCount(database)) === 2);
       expect(await outbox.status()).toEqual([
         { handler: 'h', waiting: 2, dead: 1, oldestMs: expect.any(Number), known: true, stalled: false },
       ]);
