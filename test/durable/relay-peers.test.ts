@@ -43,7 +43,7 @@ describeEachStoreAndMemory((newDatabase) => {
       },
     });
     await bus.publishAsync(new Placed(1));
-    await eventually(() => offers && !bus.hasSubscribers(Placed));
+    await eventually(() => offers && !bus.inspect().subscriptions.some(({ message }) => message === 'Placed'));
     expect(await rowCount(database)).toBe(1);
   });
 });
