@@ -207,14 +207,18 @@ export class EventAggregator {
   }
 
   /**
-   * Whether a message of this class would have a handler. Subscribers of `Object` do not count, nor do the subscriptions
-   * of the owner in `except`.
+   * Whether a message of this class would have a handler, such as a durable one that the outbox's database has recorded.
+   * Subscribers of `Object` do not count, nor do the subscriptions of the owner in `except`.
    */
   hasSubscribers(type: MessageClass, options?: { channel?: Channel; except?: object }): boolean {
     const scope = scopeOf(this, 'hasSubscribers()');
-    const wanted = checkClass('hasSubscribers()', type);
+    const { prototype } = checkClass('hasSubscribers()', type);
     checkOptions('hasSubscribers()', options, HAS_SUBSCRIBERS);
-    return routeOf(scope, wanted.prototype, options?.channel).isHeard(options?.except);
+    const { channel, except } = options ?? {};
+    return (
+      routeOf(scope, prototype, channel).isHeard(except) ||
+      scope.lineage.some((each) => each.isStored?.(prototype, channel, except))
+    );
   }
 
   /** Resolves with the next event of this class that passes the filter. */

@@ -1,4 +1,5 @@
 import { BusDisposedError } from '../messages/errors.js';
+import type { Channel } from '../messages/kinds.js';
 import type { BusOptions } from '../messages/options.js';
 import { Registry } from '../subscriptions/registry.js';
 import { ensure } from '../util/values.js';
@@ -25,6 +26,8 @@ export class Scope extends Registry {
   declare closing?: boolean;
   /** Says why it may still be in use after its disposal. */
   declare advice?: string;
+  /** Set by an outbox: whether it would store such an event for a handler that need not be in this process. */
+  declare isStored?: (prototype: object, channel: Channel | undefined, except: object | undefined) => boolean;
   /** Takes it out of its parent's family. Left in, each broadcast would visit it, and so keep it from the collector. */
   readonly detach: (() => void) | undefined;
   private children: WeakList<this> | undefined = undefined;
