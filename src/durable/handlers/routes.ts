@@ -32,8 +32,7 @@ export class Routes {
 
   constructor(private readonly all: readonly Destination[]) {}
 
-  of(event: object, channel: Channel | undefined): readonly Destination[] {
-    const prototype = Object.getPrototypeOf(event) as object | null;
+  of(prototype: object | null, channel: Channel | undefined): readonly Destination[] {
     const found = prototype && this.all.length ? ensure(this.byClass, prototype, () => this.find(prototype)) : [];
     return found.length ? found.filter((each) => each.channel === true || each.channel === (channel ?? null)) : found;
   }

@@ -1,9 +1,18 @@
 import { InFlight } from '../../async/in-flight.js';
-import { type EventAggregator, type Failure, PublishError, QueueFullError, type Subscription } from '../../index.js';
+import {
+  type Channel,
+  type EventAggregator,
+  type Failure,
+  PublishError,
+  QueueFullError,
+  type Subscription,
+} from '../../index.js';
 import { report } from '../../internal/reports.js';
+import { scopeOf } from '../../internal/scopes.js';
 import { asRefusal, onWithdrawn, optionsOf, useAt } from '../../internal/sends.js';
 import { storageWatcherOf, type StorageWatcher } from '../../internal/storage.js';
 import { classNameOf, isThenable, textOf } from '../../internal/values.js';
+import { LinkOwner } from '../../wire/link-owner.js';
 import type { Codec } from '../codec.js';
 import type { Registry } from '../handlers/registry.js';
 import type { Database } from '../stores/contract.js';
@@ -57,10 +66,23 @@ export class Sends {
       useAt(parts.bus, 'outermost', { send: (send, next) => (isEvent(send) ? this.enter(send, next) : next()) }),
       useAt(parts.bus, 'innermost', { send: (send, next) => (isEvent(send) ? this.store(send, next) : next()) }),
     ];
+    scopeOf(parts.bus).isStored = (...question) => this.isStored(...question);
   }
 
   close(): void {
     for (const each of this.middleware) each.unsubscribe();
+    scopeOf(this.parts.bus).isStored = undefined;
+  }
+
+  /** What the records add to `hasSubscribers`. */
+  private isStored(prototype: object, channel: Channel | undefined, except: object | undefined): boolean {
+    this.parts.refresh();
+    const routes = this.parts.registry.routes.of(prototype, channel);
+    // A link asks about an arrival, which is stored for this process's handlers alone.
+    if (except instanceof LinkOwner) return routes.some(({ isOwn, relay }) => isOwn && !relay);
+    // The bus knows who owns this process's handlers, and has answered for them.
+    const answered = except ? routes.filter(({ isOwn }) => isOwn) : [];
+    return routes.some(({ queue }) => !answered.some((own) => own.queue === queue));
   }
 
   /** Fixes the send's transaction and its place in it, whatever middleware does to time and context. */

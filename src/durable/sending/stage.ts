@@ -58,12 +58,13 @@ export function reachOf(registry: Registry, send: Send): Reach | undefined {
     const queue = registry.handlers.get(definition)?.queue ?? name;
     recipients.push({ name, queue, isRelay: tag instanceof Relayed, definition, tag });
   }
-  for (const route of registry.routes.of(message, channel)) {
+  for (const route of registry.routes.of(Object.getPrototypeOf(message) as object | null, channel)) {
     const { name, queue, relay, isOwn } = route;
     // Every process that an event arrives in would route it again, and a relay would send it back.
     const isOurs = source === undefined || (isOwn && !relay);
-    if (isOurs && !recipients.some((each) => each.queue === queue))
-      recipients.push({ name, queue, isRelay: relay, route });
+    // `hasSubscribers` counts the record, so the link itself reports an arrival that nobody here hears.
+    if (!isOurs) markHeard(send);
+    else if (!recipients.some((each) => each.queue === queue)) recipients.push({ name, queue, isRelay: relay, route });
   }
   if (source === undefined) storedMarks.delete(message);
   const marks = source !== undefined && storedMarks.get(message)?.split(' ');
