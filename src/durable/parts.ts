@@ -36,7 +36,8 @@ export interface Settings {
   readonly consume: boolean;
   readonly pollMs: number;
   readonly leaseMs: number;
-  readonly requireTransaction: boolean;
+  /** Its default is the adapter's. */
+  readonly requireTransaction: boolean | undefined;
 }
 
 /** What an open outbox consists of. */
