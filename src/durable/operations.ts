@@ -2,6 +2,7 @@ import { checkOptions, flag, refuse, text } from '../internal/checks.js';
 import { isBuiltIn } from './built-in.js';
 import type { surveyQueues } from './handlers/presence.js';
 import type { Registry } from './handlers/registry.js';
+import { wholeKey } from './handlers/selection.js';
 import {
   atomically,
   type Awaitable,
@@ -11,7 +12,7 @@ import {
   type Queries,
   UNKNOWN_KEY,
 } from './stores/contract.js';
-import { escaped, unescaped } from './stores/text.js';
+import { escaped, isDigest, unescaped } from './stores/text.js';
 import type { Transaction } from './transactions/transaction.js';
 import type { Transactions } from './transactions/transactions.js';
 import type { DeadLetter, DeadLetterFilter, HandlerStatus } from './types.js';
@@ -59,7 +60,7 @@ export class Operations {
         (queries) => queries.deadRows(filter, after, PAGE, given.newestFirst),
         'read',
       );
-      for (const row of rows) yield this.letterOf(row);
+      for (const row of rows) yield this.letterOf(row, await this.keyOf(row));
       if (rows.length < PAGE) return;
       after = rows[PAGE - 1].seq;
     }
@@ -117,12 +118,26 @@ export class Operations {
     return count;
   }
 
-  private letterOf({ queue, id, type, key, payload, error, attempts, diedAt }: DeadRow): DeadLetter {
+  /** Of a long key the row has only a digest, so it takes the handler to find it. */
+  private async keyOf({ queue, type, key, payload }: DeadRow): Promise<string | undefined> {
+    if (key === null || key === UNKNOWN_KEY) return undefined;
+    const handler = isDigest(key) && this.registry.usable.find((each) => each.queue === queue);
+    if (!handler) return unescaped(key);
+    try {
+      const bases = handler.refs.map((ref) => ref.type);
+      return wholeKey(handler.definition, (await this.registry.codec.decode(type, payload, bases)).event, key);
+    } catch {
+      // The event may have died of being unreadable.
+      return key;
+    }
+  }
+
+  private letterOf({ queue, id, type, payload, error, attempts, diedAt }: DeadRow, key?: string): DeadLetter {
     return {
       handler: this.registry.nameOfQueue(queue),
       id: unescaped(id),
       type,
-      ...(key !== null && key !== UNKNOWN_KEY && { key: unescaped(key) }),
+      ...(key !== undefined && { key }),
       payload,
       error: unescaped(error),
       attempts,

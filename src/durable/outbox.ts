@@ -78,6 +78,7 @@ export class OpenOutbox<Tx> implements Outbox<Tx> {
   }
 
   deadLetters(filter?: DeadLetterFilter & { newestFirst?: boolean }): AsyncIterable<DeadLetter> {
+    this.parts.supervisor.refresh();
     return this.parts.operations.deadLetters(filter);
   }
 

@@ -37,7 +37,7 @@ export interface DeadLetter {
   readonly id: string;
   /** The `@Message` name of its class. */
   readonly type: string;
-  /** Its key, if the handler has one. */
+  /** Its key, if the handler has one. A process that lacks the handler gives a digest for over 200 characters. */
   readonly key?: string;
   /** The CloudEvent, as JSON. */
   readonly payload: string;

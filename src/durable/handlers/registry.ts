@@ -41,7 +41,7 @@ export class Registry {
 
   constructor(
     private readonly bus: EventAggregator,
-    private readonly codec: Codec,
+    readonly codec: Codec,
   ) {}
 
   /** Reads the bus's subscriptions, and says whether the durable ones have changed. */

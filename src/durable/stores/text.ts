@@ -18,6 +18,8 @@ export function unescaped(text: string): string {
 export const digestOf = (...parts: string[]): string =>
   createHash('sha256').update(JSON.stringify(parts)).digest('base64url');
 
+export const isDigest = (text: string): boolean => /^\\#[\w-]{43}$/.test(text);
+
 /** Short enough for an index. No escaped text has `\#`, so a digest equals none. */
 export function indexable(text: string): string {
   const whole = escaped(text);

@@ -9,10 +9,10 @@ import { withOrigin } from '../../internal/sends.js';
 import { isThenable } from '../../internal/values.js';
 import type { Decoded } from '../codec.js';
 import type { Handler } from '../handlers/registry.js';
-import { keyOf, passes } from '../handlers/selection.js';
+import { keyOf, passes, wholeKey } from '../handlers/selection.js';
 import { Sender } from '../sending/sender.js';
 import { type Queries, UNKNOWN_KEY } from '../stores/contract.js';
-import { unescaped } from '../stores/text.js';
+import { isDigest, unescaped } from '../stores/text.js';
 import { EndedEarlyError } from '../transactions/statements.js';
 import { type Job, LeaseLostError, type Outcome, type Target } from '../worker/job.js';
 import { conflicted, reportRow, type Surroundings, UNAVAILABLE, withDecoded } from './common.js';
@@ -37,6 +37,8 @@ export function handlerTarget(around: Surroundings, handler: Handler): Target {
         around,
         job,
         (decoded) => {
+          const { key } = job.row;
+          if (key && isDigest(key)) job.wholeKey = wholeKey(handler.definition, decoded.event, key);
           const outcome = job.row.routed && !job.isHead && select(around, handler, job, decoded);
           return outcome ? Promise.resolve(outcome) : new Attempt(around, job, decoded).run(handler);
         },

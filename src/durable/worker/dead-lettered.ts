@@ -25,10 +25,10 @@ export async function finishRows(database: Database<unknown>, rows: ReadonlyMap<
 }
 
 /** A delayed event that is due at once, so that it is published like any other. It never throws. */
-function noticeOf({ row, definition, isHead }: Job, { error, attempts }: Finished): NewRow {
+function noticeOf({ row, definition, isHead, wholeKey }: Job, { error, attempts }: Finished): NewRow {
   if (!codec) (codec = new Codec()).add(DeadLettered);
   const causationId = unescaped(row.id).slice(0, MAX_ID);
-  const key = isHead && definition.key ? unescaped(row.key!) : undefined;
+  const key = isHead && definition.key ? (wholeKey ?? unescaped(row.key!)) : undefined;
   const event = new DeadLettered(definition.name, causationId, row.type, key, unescaped(error!), attempts);
   const id = randomUUID();
   const encode = (inherited?: object): string =>

@@ -8,6 +8,8 @@ export class Job {
   readonly controller = new AbortController();
   /** Whether its row was written while it ran. */
   wasRenewed = false;
+  /** Its key, if the row has only a digest of that, and the event has been decoded. */
+  wholeKey: string | undefined;
   readonly claimedAt = performance.now();
   startedAt = this.claimedAt;
 
