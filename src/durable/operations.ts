@@ -20,8 +20,8 @@ import type { DeadLetter, DeadLetterFilter, HandlerStatus } from './types.js';
 const PAGE = 100;
 const FILTER = { handler: text, id: text };
 
-/** How long ago a letter died. Only the command asks by that. */
-export type Ages = Pick<DeadFilter, 'minAgeMs' | 'maxAgeMs'>;
+/** A letter's stored key, and how long ago it died. Only the command asks by these. */
+export type CommandFilter = Pick<DeadFilter, 'key' | 'minAgeMs' | 'maxAgeMs'>;
 
 /** What an operator asks of an outbox: its backlog, its dead letters, and retiring a handler. */
 export class Operations {
@@ -51,10 +51,10 @@ export class Operations {
 
   async *deadLetters(
     given: DeadLetterFilter & { newestFirst?: boolean } = {},
-    ages?: Ages,
+    more?: CommandFilter,
   ): AsyncGenerator<DeadLetter> {
     checkOptions('deadLetters()', given, { ...FILTER, newestFirst: flag });
-    const filter = await this.filterOf(given, ages);
+    const filter = await this.filterOf(given, more);
     for (let after: string | null = null; ;) {
       const rows: DeadRow[] = await this.run(
         (queries) => queries.deadRows(filter, after, PAGE, given.newestFirst),
@@ -66,14 +66,18 @@ export class Operations {
     }
   }
 
-  async countDead(given: DeadLetterFilter, ages: Ages): Promise<number> {
-    const filter = await this.filterOf(given, ages);
+  async countDead(given: DeadLetterFilter, more: CommandFilter): Promise<number> {
+    const filter = await this.filterOf(given, more);
     return this.run((queries) => queries.countDead(filter), 'read');
   }
 
-  async replay(given: DeadLetterFilter = {}, ages?: Ages, onProgress?: (count: number) => void): Promise<number> {
+  async replay(
+    given: DeadLetterFilter = {},
+    more?: CommandFilter,
+    onProgress?: (count: number) => void,
+  ): Promise<number> {
     checkOptions('replayDeadLetters()', given, FILTER);
-    const filter = await this.filterOf(given, ages);
+    const filter = await this.filterOf(given, more);
     // One that fails again meanwhile is not replayed twice.
     const last = await this.run((queries) => queries.lastDead(), 'read');
     const move = async (queries: Queries): Promise<string[]> => {
@@ -94,10 +98,10 @@ export class Operations {
     }
   }
 
-  async delete(given: DeadLetterFilter, ages?: Ages): Promise<number> {
+  async delete(given: DeadLetterFilter, more?: CommandFilter): Promise<number> {
     if (given === undefined) refuse('deleteDeadLetters()', given, 'a filter, or {} for all');
     checkOptions('deleteDeadLetters()', given, FILTER);
-    const filter = await this.filterOf(given, ages);
+    const filter = await this.filterOf(given, more);
     // An id that happens to be missing must not widen what is deleted.
     const unset = Object.entries(given).find(([, value]) => value === undefined);
     if (unset) refuse(`\`${unset[0]}\` of deleteDeadLetters()`, undefined, 'a string, or leave it out');
@@ -145,10 +149,10 @@ export class Operations {
     };
   }
 
-  private async filterOf({ handler, id }: DeadLetterFilter, ages: Ages | undefined): Promise<DeadFilter> {
+  private async filterOf({ handler, id }: DeadLetterFilter, more: CommandFilter | undefined): Promise<DeadFilter> {
     await this.readRecords();
     return {
-      ...ages,
+      ...more,
       queue: handler === undefined ? null : this.registry.queueNamed(escaped(handler)),
       id: id === undefined ? null : escaped(id),
     };

@@ -4,8 +4,9 @@ import { Codec } from '../codec.js';
 import { surveyQueues } from '../handlers/presence.js';
 import { Registry } from '../handlers/registry.js';
 import { LEASE_MS } from '../open.js';
-import { type Ages, Operations } from '../operations.js';
+import { type CommandFilter, Operations } from '../operations.js';
 import type { Database } from '../stores/contract.js';
+import { indexable, isDigest } from '../stores/text.js';
 import type { DeadLetterFilter, HandlerStatus } from '../types.js';
 import type { Arguments } from './arguments.js';
 import { countOf, durationOf, jsonOf, printable, tableOf } from './text.js';
@@ -58,10 +59,10 @@ export class Actions {
   async dead(): Promise<number> {
     const { terminal, operations } = this;
     const { json, limit = json ? Infinity : TABLE_ROWS } = this.given;
-    const [filter, ages] = await this.filters();
+    const [filter, more] = await this.filters();
     const rows = [];
     let count = 0;
-    for await (const letter of operations.deadLetters({ ...filter, newestFirst: true }, ages)) {
+    for await (const letter of operations.deadLetters({ ...filter, newestFirst: true }, more)) {
       const { diedAt, handler, type, id, key = '-', attempts, error } = letter;
       const excerpt = error.length > TABLE_ERROR ? `${error.slice(0, TABLE_ERROR)}... (see --json)` : error;
       // One at a time, since there may be more than fit in memory.
@@ -72,32 +73,32 @@ export class Actions {
     if (json) await terminal.stdout(count ? '\n]\n' : '[]\n');
     else if (!count) await terminal.stdout('No dead letters.\n');
     else {
-      const total = count < limit ? count : await operations.countDead(filter, ages);
-      const more = total > count ? `These are the newest ${count} of ${total}. Raise --limit to see more.\n` : '';
-      await terminal.stdout(tableOf(['DIED', 'HANDLER', 'TYPE', 'ID', 'KEY', 'ATTEMPTS', 'ERROR'], rows) + more);
+      const total = count < limit ? count : await operations.countDead(filter, more);
+      const note = total > count ? `These are the newest ${count} of ${total}. Raise --limit to see more.\n` : '';
+      await terminal.stdout(tableOf(['DIED', 'HANDLER', 'TYPE', 'ID', 'KEY', 'ATTEMPTS', 'ERROR'], rows) + note);
     }
     return 0;
   }
 
   async replay(): Promise<number> {
     const { terminal, operations } = this;
-    const [filter, ages] = await this.filters();
-    const total = terminal.isInteractive ? await operations.countDead(filter, ages) : 0;
+    const [filter, more] = await this.filters();
+    const total = terminal.isInteractive ? await operations.countDead(filter, more) : 0;
     const show = (text: string): unknown => total && terminal.stderr(`\r${text}\x1b[K`);
     const replayed = await operations
-      .replay(filter, ages, (count) => show(`Replaying: ${count} of ${total}`))
+      .replay(filter, more, (count) => show(`Replaying: ${count} of ${total}`))
       .finally(() => show(''));
     this.checkFound(replayed);
     return this.print({ replayed }, `Replayed ${countOf(replayed, 'dead letter')}.\n`);
   }
 
   async delete(): Promise<number> {
-    const [filter, ages] = await this.filters();
+    const [filter, more] = await this.filters();
     if (!this.given.yes) {
-      const count = await this.operations.countDead(filter, ages);
+      const count = await this.operations.countDead(filter, more);
       return this.askFirst({ wouldDelete: count }, countOf(count, 'dead letter'));
     }
-    const deleted = await this.operations.delete(filter, ages);
+    const deleted = await this.operations.delete(filter, more);
     this.checkFound(deleted);
     return this.print({ deleted }, `Deleted ${countOf(deleted, 'dead letter')}.\n`);
   }
@@ -115,17 +116,23 @@ export class Actions {
     return this.print({ deleted }, `Retired ${printable(name)}, and deleted ${countOf(deleted, 'event')}.\n`);
   }
 
-  private async filters(): Promise<[DeadLetterFilter, Ages]> {
-    const { handler, id, ...ages } = this.given.filter;
+  private async filters(): Promise<[DeadLetterFilter, CommandFilter]> {
+    const { handler, id, key, ...ages } = this.given.filter;
     // A misspelt name must not pass for a handler without dead letters.
     if (handler !== undefined && !isBuiltIn(handler)) await this.statusOf(handler);
-    return [{ ...(handler !== undefined && { handler }), ...(id !== undefined && { id }) }, ages];
+    // `dead` shows a long key as its digest.
+    const stored = key === undefined || isDigest(key) ? key : indexable(key);
+    return [
+      { ...(handler !== undefined && { handler }), ...(id !== undefined && { id }) },
+      { ...ages, key: stored },
+    ];
   }
 
-  /** A misspelt id must not pass for a letter that was dealt with. */
+  /** A misspelt id or key must not pass for a letter that was dealt with. */
   private checkFound(count: number): void {
-    const { id } = this.given.filter;
-    if (!count && id !== undefined) throw new Error(`No dead letter matches --id ${id}. See event-outbox dead.`);
+    const { id, key } = this.given.filter;
+    const named = [id && `--id ${id}`, key && `--key ${key}`].filter(Boolean).join(' ');
+    if (!count && named) throw new Error(`No dead letter matches ${named}. See event-outbox dead.`);
   }
 
   private async statusOf(name: string): Promise<HandlerStatus> {

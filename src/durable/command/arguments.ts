@@ -15,6 +15,7 @@ Shows and mends an outbox from a shell. DATABASE_URL is a PostgreSQL URL, or the
 Filters:
       --handler name          Of this handler.
       --id id                 Of the event with this id.
+      --key key               Of the events with this key.
       --newer-than age        That died less than this long ago: 90s, 15m, 2h, 30d.
       --older-than age        That died more than this long ago.
 
@@ -29,6 +30,7 @@ Exit status: 0 done, 1 --check found a problem, 2 the command failed, or lacked 
 const OPTIONS = {
   handler: { type: 'string' },
   id: { type: 'string' },
+  key: { type: 'string' },
   'newer-than': { type: 'string' },
   'older-than': { type: 'string' },
   limit: { type: 'string' },
@@ -41,7 +43,7 @@ const OPTIONS = {
   version: { type: 'boolean', short: 'v' },
 } as const;
 
-const FILTERS = ['handler', 'id', 'newer-than', 'older-than'];
+const FILTERS = ['handler', 'id', 'key', 'newer-than', 'older-than'];
 
 /** Each command's own options. One that it would ignore is refused, since it may be meant to narrow a deletion. */
 const COMMANDS = {
@@ -60,7 +62,7 @@ export interface Arguments {
   readonly command: keyof typeof COMMANDS;
   /** The handler of `retire`, or the database of `sql`. */
   readonly operand: string | undefined;
-  readonly filter: { handler?: string; id?: string; minAgeMs?: number; maxAgeMs?: number };
+  readonly filter: { handler?: string; id?: string; key?: string; minAgeMs?: number; maxAgeMs?: number };
   readonly limit: number | undefined;
   readonly from: number | undefined;
   readonly schema: string | undefined;
@@ -95,11 +97,11 @@ export function readArguments(args: string[]): Arguments | 'help' | 'version' {
     if (token.value === '') throw new Error(`--${token.name} is empty. Give it a value, or leave it out.`);
   }
 
-  const { handler, id, schema, check = false, yes = false, json = false } = values;
+  const { handler, id, key, schema, check = false, yes = false, json = false } = values;
   const minAgeMs = ageOf('--older-than', values['older-than']);
   const maxAgeMs = ageOf('--newer-than', values['newer-than']);
   const [limit, from] = [numberOf('--limit', values.limit), numberOf('--from', values.from)];
-  return { command, operand, filter: { handler, id, minAgeMs, maxAgeMs }, limit, from, schema, check, yes, json };
+  return { command, operand, filter: { handler, id, key, minAgeMs, maxAgeMs }, limit, from, schema, check, yes, json };
 }
 
 function split(

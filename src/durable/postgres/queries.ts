@@ -61,12 +61,14 @@ const NEW_ROW = 'queue text, type text, id text, key text, digest text, service 
 const NEW_VALUES = COLUMNS.replace('routed', 'routed is true');
 const DEAD_COLUMNS = `seq::text, ${COLUMNS}::int, error, attempts, ${msOf('died_at')} as "diedAt"`;
 const DEAD_FILTER = `($1::text is null or queue >= $1 and queue <= $1) and ($2::text is null or id = $2)
-  and ($3::float8 is null or died_at <= ${after('-$3')}) and ($4::float8 is null or died_at >= ${after('-$4')})`;
-const deadValues = ({ queue, id, minAgeMs, maxAgeMs }: DeadFilter): unknown[] => [
+  and ($3::float8 is null or died_at <= ${after('-$3')}) and ($4::float8 is null or died_at >= ${after('-$4')})
+  and ($5::text is null or key = $5)`;
+const deadValues = ({ queue, id, key, minAgeMs, maxAgeMs }: DeadFilter): unknown[] => [
   queue,
   id,
   minAgeMs ?? null,
   maxAgeMs ?? null,
+  key ?? null,
 ];
 // With the queue in it, no index but outbox_dead_queue gives this order.
 const deadOrder = ({ queue }: DeadFilter, direction = ''): string =>
@@ -425,8 +427,8 @@ export class PostgresQueries implements Queries {
   async deadRows(filter: DeadFilter, from: string | null, limit: number, newestFirst = false): Promise<DeadRow[]> {
     const rows = await this.run(
       `select ${DEAD_COLUMNS} from ${this.dead} d
-       where ${DEAD_FILTER} and ($5::bigint is null or seq ${newestFirst ? '<' : '>'} $5)
-       ${deadOrder(filter, newestFirst ? 'desc' : '')} limit $6`,
+       where ${DEAD_FILTER} and ($6::bigint is null or seq ${newestFirst ? '<' : '>'} $6)
+       ${deadOrder(filter, newestFirst ? 'desc' : '')} limit $7`,
       [...deadValues(filter), from, limit],
       'long',
     );
@@ -446,7 +448,7 @@ export class PostgresQueries implements Queries {
     const rows = await this.run(
       `with taken as (
          delete from ${this.dead} where ctid = any(array(
-           select ctid from ${this.dead} d where ${DEAD_FILTER} and seq <= $5 ${deadOrder(filter)} limit $6 for update skip locked
+           select ctid from ${this.dead} d where ${DEAD_FILTER} and seq <= $6 ${deadOrder(filter)} limit $7 for update skip locked
          )) returning *
        ) select ${DEAD_COLUMNS} from taken order by taken.seq`,
       [...deadValues(filter), upTo, limit],

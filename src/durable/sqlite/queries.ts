@@ -347,11 +347,12 @@ export class SqliteQueries implements Queries {
   }
 
   /** Only the tests that apply, so that an index can serve them. */
-  private deadWhere({ queue, id, minAgeMs, maxAgeMs }: DeadFilter, ...more: [string, Value][]): [string, Value[]] {
+  private deadWhere({ queue, id, key, minAgeMs, maxAgeMs }: DeadFilter, ...more: [string, Value][]): [string, Value[]] {
     const ago = (ms?: number | null): Value => (typeof ms === 'number' ? this.now() - ms : null);
     const all: [string, Value][] = [
       ['queue = ?', queue],
       ['id = ?', id],
+      ['key = ?', key ?? null],
       ['died_at <= ?', ago(minAgeMs)],
       ['died_at >= ?', ago(maxAgeMs)],
     ];

@@ -115,6 +115,7 @@ export interface DeadRow extends NewRow {
 export interface DeadFilter {
   readonly queue: string | null;
   readonly id: string | null;
+  readonly key?: string;
   /** How long ago it died, at least and at most, by the database's clock. */
   readonly minAgeMs?: number | null;
   readonly maxAgeMs?: number | null;

@@ -280,11 +280,11 @@ export class MemoryQueries implements Queries {
     this.tables.seen = [...this.tables.seen, { queue: row.queue, digest: row.digest, expiresAt }];
   }
 
-  private picks({ queue, id, minAgeMs, maxAgeMs }: DeadFilter): (row: DeadRow) => boolean {
+  private picks({ queue, id, key, minAgeMs, maxAgeMs }: DeadFilter): (row: DeadRow) => boolean {
     return (row) => {
       const ageMs = this.now() - row.diedAt;
       const isOfAge = ageMs >= (minAgeMs ?? -Infinity) && ageMs <= (maxAgeMs ?? Infinity);
-      return isOfAge && row.queue === (queue ?? row.queue) && row.id === (id ?? row.id);
+      return isOfAge && row.queue === (queue ?? row.queue) && row.id === (id ?? row.id) && row.key === (key ?? row.key);
     };
   }
 
