@@ -78,7 +78,7 @@ export async function open<Tx>(
   }
   const given = { bus, store, database, driver, codec, registry };
   const parts = detached(() =>
-    assemble(given, { consume, pollMs, leaseMs, requireTransaction: options?.requireTransaction }),
+    assemble(given, { consume, pollMs, leaseMs, requireTransaction: !!options?.requireTransaction }),
   );
   const outbox = new OpenOutbox(parts, new Shutdown(parts, () => served.delete(signal)));
   try {

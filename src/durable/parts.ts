@@ -36,8 +36,7 @@ export interface Settings {
   readonly consume: boolean;
   readonly pollMs: number;
   readonly leaseMs: number;
-  /** Its default is the adapter's. */
-  readonly requireTransaction: boolean | undefined;
+  readonly requireTransaction: boolean;
 }
 
 /** What an open outbox consists of. */

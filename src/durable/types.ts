@@ -20,10 +20,7 @@ export interface OutboxOptions {
   consume?: boolean;
   /** With `false` it only checks the version of the tables. */
   migrate?: boolean;
-  /**
-   * With `true`, a durable send outside a transaction is refused. That is the default with the adapters of Kysely, Knex
-   * and TypeORM, which cannot see every transaction.
-   */
+  /** With `true`, a durable send outside a transaction is refused. */
   requireTransaction?: boolean;
   /** How often it looks for rows that it was not told of. The default is 1,000. */
   pollMs?: number;

@@ -37,7 +37,7 @@ export async function appOn<O extends Orm>(
   const { bus } = rootOf();
   const failures = heard(bus, HandlerFailed);
   const store = postgresStore(database.connect(), { schema, adapter: orm.adapter() });
-  const outbox = await openOutbox(bus, store, { pollMs: 20, types: [Paid], requireTransaction: false, ...options });
+  const outbox = await openOutbox(bus, store, { pollMs: 20, types: [Paid], ...options });
   afterTest(() => outbox.close({ timeoutMs: 2000 }).catch(() => {}));
   const [handled, committed] = [[] as number[], [] as number[]];
   outbox.subscribe(Placed, ({ n }) => void handled.push(n), { name: 'h', ...byKey });

@@ -59,9 +59,9 @@ describeWithPostgres('a client that was derived before the outbox opened', (newD
   }
 
   describe.each(Object.entries(ORMS))('of %s', (_, connect) => {
-    test('cannot send an event that would survive its rollback, and the fix that it is told of works', async () => {
-      const { bus, outbox, early, handled } = await setUp(connect);
-      const refusal = /derived before the outbox opened.*outbox\.within\(\)/;
+    test('is refused a send by requireTransaction, and the fix that it is told of works', async () => {
+      const { bus, outbox, early, handled } = await setUp(connect, { requireTransaction: true });
+      const refusal = /refused outside a transaction.*outbox\.within\(\)/;
       await expect(early(() => bus.publishAsync(new Placed(1)).then(fail(new Error('undone'))))).rejects.toThrow(
         refusal,
       );
@@ -73,15 +73,9 @@ describeWithPostgres('a client that was derived before the outbox opened', (newD
       await early(send(5));
       expect(await handled()).toEqual([5]);
     });
-
-    test('does not hinder a send outside a transaction once requireTransaction is false', async () => {
-      const { bus, handled } = await setUp(connect, { requireTransaction: false });
-      await bus.publishAsync(new Placed(1));
-      expect(await handled()).toEqual([1]);
-    });
   });
 
-  test('of Drizzle is seen, so no send is refused', async () => {
+  test('of Drizzle is seen', async () => {
     const { bus, early, handled } = await setUp(async (database) => {
       const base = drizzle(database.connect());
       const db = withReplicas(base, [base]);

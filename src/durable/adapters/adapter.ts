@@ -26,11 +26,6 @@ export interface AdapterHost<Tx> {
 export interface Adapter<Tx> {
   /** The ORM's client. One outbox at a time can have it. */
   readonly client: object;
-  /**
-   * Whether the ORM has transactions that `attach` cannot reach, such as those of a client that was derived earlier. A
-   * send outside the others may then be inside one of these, so `requireTransaction` is on by default.
-   */
-  readonly missesTransactions?: boolean;
   /** Opens a transaction on the client, as the application would. */
   transaction<T>(work: (tx: Tx) => Promise<T>): PromiseLike<T>;
   /** Runs SQL that has `$1`, `$2` and so on, and gives its rows. */

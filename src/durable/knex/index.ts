@@ -44,7 +44,6 @@ export function knexAdapter<Tx>(knex: KnexInstance<Tx>): Adapter<Tx> {
 
   const adapter: Adapter<Instance> = {
     client: root,
-    missesTransactions: true,
     isTransaction,
     transaction: <T>(work: (trx: Instance) => Promise<T>) =>
       root.context.transaction((trx) =>

@@ -54,7 +54,6 @@ export function kyselyAdapter<Tx>(db: KyselyInstance<Tx>, ...derived: KyselyInst
 
   const adapter: Adapter<Instance> = {
     client: root,
-    missesTransactions: true,
     isTransaction: (value) => hasMethods(value, 'getExecutor') && (value as Instance).isTransaction,
     transaction: <T>(work: (trx: Instance) => Promise<T>) => root.transaction().execute(work) as Promise<T>,
     async query(trx, sql, parameters) {

@@ -70,7 +70,7 @@ export class Orm {
   private readonly host: Host;
 
   constructor(
-    readonly adapter: Adapter<unknown>,
+    private readonly adapter: Adapter<unknown>,
     private readonly store: OrmStore,
   ) {
     hosts.set(adapter.client, (this.host = hosts.get(adapter.client) ?? new Host()));

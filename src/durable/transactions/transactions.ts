@@ -48,7 +48,7 @@ export class Transactions<Tx> {
     private readonly database: Database<unknown>,
     private readonly driver: Driver,
     private readonly announcer: Announcer,
-    private readonly isRequired: boolean | undefined,
+    private readonly isRequired: boolean,
   ) {
     if (driver.orm) driver.orm.outbox = this;
   }
@@ -80,14 +80,8 @@ export class Transactions<Tx> {
         `${what} was refused in a unitOfWork that has no transaction of the outbox, since it would survive a rollback: ${fix}.`,
       );
     }
-    if (isExempt || !(this.isRequired ?? this.driver.orm?.adapter.missesTransactions)) return undefined;
-    if (this.isRequired)
-      return new Error(`${what} was refused outside a transaction, since \`requireTransaction\` is set: ${fix}.`);
-    return new Error(
-      `${what} was refused outside a transaction that the outbox can see. It would survive the rollback of one that ` +
-        `was begun by hand, or on a client that was derived before the outbox opened: ${fix}. If the application ` +
-        'has neither kind, pass `requireTransaction: false` to openOutbox().',
-    );
+    if (!this.isRequired || isExempt) return undefined;
+    return new Error(`${what} was refused outside a transaction, since \`requireTransaction\` is set: ${fix}.`);
   }
 
   async run<T>(work: (tx: Tx) => Awaitable<T>): Promise<T> {

@@ -37,7 +37,6 @@ export function typeormAdapter<Tx>(dataSource: TypeormDataSource<Tx>): Adapter<T
 
   const adapter: Adapter<Manager> = {
     client: source,
-    missesTransactions: true,
     isTransaction: (value) => hasMethods(value, 'transaction') && !!(value as Manager).queryRunner,
     transaction: <T>(work: (tx: Manager) => Promise<T>) => source.manager.transaction(work) as Promise<T>,
     query: async (tx, sql, parameters) =>
