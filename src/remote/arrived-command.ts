@@ -1,4 +1,4 @@
-import type { Command } from '../index.js';
+import type { AwaitOptions, Command, EventAggregator } from '../index.js';
 import { report } from '../internal/reports.js';
 import { isObject } from '../internal/values.js';
 import type { Known } from '../wire/catalog.js';
@@ -6,6 +6,7 @@ import type { ReadEnvelope } from '../wire/envelope.js';
 import { LINK } from '../wire/link-owner.js';
 import { type Answer, writeReply } from '../wire/replies.js';
 import type { ArrivalDetails, Respond } from '../wire/transport.js';
+import { handlerSettled } from './handler-settled.js';
 import type { Intake, Payload } from './intake.js';
 import { concealed } from './trust.js';
 
@@ -54,12 +55,23 @@ export class ArrivedCommand {
     try {
       const value = await intake.around(message, envelope, (bus) => {
         heard = intake.isHeard(bus, known, envelope);
-        return bus.request(message as Command<unknown>, options);
+        return this.request(bus, message as Command<unknown>, options);
       });
       return { kind: 'reply', value };
     } catch (error) {
       return heard ? this.failure(error) : UNHANDLED;
     }
+  }
+
+  /** An untrusted peer must not get round the limits on arrivals by cancelling what it has started. */
+  private request(bus: EventAggregator, command: Command<unknown>, options: AwaitOptions): Promise<unknown> {
+    const { link } = this.intake;
+    const reply = bus.request(command, options);
+    if (link.plan.trusted) return reply;
+    return reply.catch(async (error) => {
+      if (options.signal?.aborted) await handlerSettled(bus, command, link.bus.signal);
+      throw error;
+    });
   }
 
   /** An untrusted peer is told only of the errors that are listed. Any other is reported here. */

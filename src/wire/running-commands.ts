@@ -12,6 +12,8 @@ export function givingUpOf(signal: AbortSignal): GivingUp {
 export class CommandDetails implements ArrivalDetails {
   readonly controller = new AbortController();
   readonly signal = this.controller.signal;
+  /** When its sender first gave up. */
+  givenUpAt: number | undefined;
 
   constructor(
     readonly attributes: ArrivalDetails['attributes'],
@@ -21,36 +23,42 @@ export class CommandDetails implements ArrivalDetails {
 
 /** The commands that a transport has handed over, so that their senders can abort them. */
 export class RunningCommands {
-  private readonly controllers = new Map<string, AbortController>();
+  private readonly commands = new Map<string, CommandDetails>();
 
   get size(): number {
-    return this.controllers.size;
+    return this.commands.size;
   }
 
   start(ticket: string, details: CommandDetails): CommandDetails {
-    this.controllers.set(ticket, details.controller);
+    this.commands.set(ticket, details);
     return details;
   }
 
   has(ticket: string): boolean {
-    return this.controllers.has(ticket);
+    return this.commands.has(ticket);
   }
 
   finish(ticket: string): void {
-    this.controllers.delete(ticket);
+    this.commands.delete(ticket);
   }
 
   giveUp(ticket: string, why: string): void {
-    this.controllers
-      .get(ticket)
-      ?.abort(
-        why === 'timeout'
-          ? new TimeoutError('The sender of this command timed out.')
-          : new DOMException('The sender of this command gave up.', 'AbortError'),
-      );
+    const command = this.commands.get(ticket);
+    if (!command) return;
+    command.givenUpAt ??= Date.now();
+    command.controller.abort(
+      why === 'timeout'
+        ? new TimeoutError('The sender of this command timed out.')
+        : new DOMException('The sender of this command gave up.', 'AbortError'),
+    );
+  }
+
+  countGivenUpWithin(ms: number): number {
+    const since = Date.now() - ms;
+    return [...this.commands.values()].filter(({ givenUpAt = since }) => givenUpAt > since).length;
   }
 
   abortAll(reason: Error): void {
-    for (const controller of this.controllers.values()) controller.abort(reason);
+    for (const { controller } of this.commands.values()) controller.abort(reason);
   }
 }

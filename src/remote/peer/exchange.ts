@@ -3,7 +3,7 @@ import type { Reply } from '../../wire/replies.js';
 import { CommandDetails, givingUpOf, RunningCommands } from '../../wire/running-commands.js';
 import type { Endpoint, Packet, Receiver, Respond } from '../../wire/transport.js';
 import { attach, type Frame, type FrameOf, type Send } from './frames.js';
-import { Allowance, type Breach, BREACHES, MAX_IN_HANDLERS } from './limits.js';
+import { Allowance, type Breach, BREACHES, MAX_IN_HANDLERS, STOPPING_MS } from './limits.js';
 
 /** A connection to one other end: a port or a WebSocket. */
 export interface Line {
@@ -63,7 +63,7 @@ export class Exchange {
   admits(frame: Frame, size: number): boolean {
     // This end has asked for it.
     if (!this.allowance || (frame.kind === 'reply' && this.pending.has(frame.ticket))) return true;
-    const isCrowding = this.inHandlers >= MAX_IN_HANDLERS && (frame.kind === 'event' || frame.kind === 'command');
+    const isCrowding = (frame.kind === 'event' || frame.kind === 'command') && this.isFull();
     const breach = isCrowding ? BREACHES.crowding : this.allowance.charge(size);
     if (breach) this.line.cutOff(breach);
     return !breach;
@@ -88,6 +88,11 @@ export class Exchange {
       request.reject(new Error(`No reply will come, and the command may have run. ${error.message}`, { cause: error }));
     this.pending.clear();
     this.running.abortAll(error);
+  }
+
+  private isFull(): boolean {
+    const spare = MAX_IN_HANDLERS - this.inHandlers;
+    return spare <= 0 && spare + this.running.countGivenUpWithin(STOPPING_MS) <= 0;
   }
 
   private close(): void | Promise<void> {

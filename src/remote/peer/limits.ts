@@ -4,6 +4,8 @@ const KIB = 1024;
 export const GREETING_MS = 10_000;
 export const SILENCE_MS = 60_000;
 export const MAX_IN_HANDLERS = 1000;
+/** How long the handler of a cancelled command may take to stop, before it counts again. The rate bounds their number. */
+export const STOPPING_MS = 1000;
 const RATE = 1000;
 const BURST = 5000;
 /** About what a message gains when it is forwarded. */
