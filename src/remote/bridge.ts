@@ -1,5 +1,5 @@
 import { BusDisposedError, type EventAggregator } from '../index.js';
-import { checkBus, show } from '../internal/checks.js';
+import { checkBus, checkOptions, duration, show } from '../internal/checks.js';
 import { isDisposed } from '../internal/scopes.js';
 import type { Transport } from '../wire/transport.js';
 import { LinkedBus } from './linked-bus.js';
@@ -8,12 +8,15 @@ import { type BridgeOptions, planOf, type SendEntry } from './plan.js';
 
 /** A bus's connection to a transport. Both methods finish what is in flight, so a handler must not await them. */
 export interface Link {
-  /** Takes no more arrivals, and waits for the handlers of those that it has. Sending goes on. */
-  stopReceiving(this: void): Promise<void>;
+  /**
+   * Takes no more arrivals, and waits for the handlers of those that it has. Sending goes on. After `timeoutMs` it
+   * reports those that are left, and resolves. The default is 30 s, or 5 s on an untrusted link that is not durable.
+   */
+  stopReceiving(this: void, options?: { timeoutMs?: number }): Promise<void>;
   /**
    * Stops receiving, sends the events that the bus has accepted, and then stops sending. A WebSocket closes with its link.
-   * A port or a NATS connection stays open: it is the caller's. An untrusted link that is not durable waits 5 s for the
-   * handlers of arrivals, and reports those that are left.
+   * A port or a NATS connection stays open: it is the caller's. It waits for the handlers of arrivals as `stopReceiving`
+   * does by default, or for 5 s if that has given up already. A durable transport offers again the events that are left.
    */
   close(this: void): Promise<void>;
 }
@@ -38,5 +41,12 @@ export async function bridge(
   const linked = LinkedBus.of(bus);
   const link = new OpenLink({ bus, plan, transport, linked, linkNumber: linked.newLinkNumber() });
   await link.open();
-  return { stopReceiving: () => link.stopReceiving(), close: () => link.close(), closed: link.closed };
+  return {
+    async stopReceiving(limit) {
+      checkOptions('stopReceiving()', limit, { timeoutMs: duration });
+      await link.stopReceiving(limit?.timeoutMs);
+    },
+    close: () => link.close(),
+    closed: link.closed,
+  };
 }

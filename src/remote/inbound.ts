@@ -7,6 +7,7 @@ import { whenDropped } from '../internal/sends.js';
 import type { Known } from '../wire/catalog.js';
 import type { ReadEnvelope as Envelope } from '../wire/envelope.js';
 import { messageOf } from '../wire/errors.js';
+import { HANG_MS } from '../wire/limits.js';
 import { LINK } from '../wire/link-owner.js';
 import type { ArrivalDetails, Outcome, Receiver, Respond } from '../wire/transport.js';
 import { ArrivedCommand } from './arrived-command.js';
@@ -14,6 +15,7 @@ import { inCleanContext } from './clean-context.js';
 import { type Deliver, Intake, type Payload } from './intake.js';
 import { isHandled } from './is-handled.js';
 import type { LinkParts } from './link-parts.js';
+import { inBackground } from './peer/limits.js';
 import { Reconnected } from './reconnected.js';
 
 /** How many pairs of a class and a channel are reported as unheard. After that it is once for each class. */
@@ -32,6 +34,8 @@ export class Inbound implements Receiver {
   readonly assumesTrust: boolean;
   readonly maxBytes: number;
   readonly intake: Intake;
+  /** Set once the link closes without waiting for its arrivals. */
+  isAbandoned = false;
   private reportedUnheard: Set<string> | undefined;
 
   constructor(
@@ -83,17 +87,19 @@ export class Inbound implements Receiver {
 
   command(name: string, payload: Payload, respond: Respond, details?: ArrivalDetails): void {
     const { arrivals } = this.intake;
-    arrivals.enter();
+    arrivals.enter(name);
     inCleanContext(() => new ArrivedCommand(this.intake, name, details).answer(payload, respond)).then(
-      arrivals.leave,
-      (error) => (this.fail(error), arrivals.leave()),
+      () => arrivals.leave(name),
+      (error) => (this.fail(error), arrivals.leave(name)),
     );
   }
 
   private async takeEvent(known: Known, payload: Payload, details?: ArrivalDetails): Promise<Outcome> {
     const { intake, link } = this;
     const { durable, service } = link.transport;
-    intake.arrivals.enter();
+    if (durable && this.isAbandoned) return INTERRUPTED;
+    intake.arrivals.enter(known.name);
+    let hangTimer: ReturnType<typeof setTimeout> | undefined;
     try {
       let envelope, message;
       try {
@@ -110,6 +116,7 @@ export class Inbound implements Receiver {
         return { status: 'refused', error: messageOf(error) };
       }
 
+      if (durable) hangTimer = inBackground(setTimeout(() => this.reportHang(known, message, envelope), HANG_MS));
       const { channel } = envelope;
       const options = intake.optionsOf(envelope, details);
       let outcome = HANDLED;
@@ -135,10 +142,13 @@ export class Inbound implements Receiver {
         for (const each of failures) report(link.bus, message, each.handler, each.error, envelope);
         return { status: 'failed', error: messageOf(error) };
       }
+      // What its handlers have sent since the link closed stayed local.
+      if (durable && this.isAbandoned) return INTERRUPTED;
       if (durable && outcome === UNHEARD) this.reportUnheard(known, message, envelope);
       return outcome;
     } finally {
-      intake.arrivals.leave();
+      clearTimeout(hangTimer);
+      intake.arrivals.leave(known.name);
     }
   }
 
@@ -160,6 +170,14 @@ export class Inbound implements Receiver {
     } finally {
       if (isClosing(bus) || isClosing(this.link.bus)) interrupt();
     }
+  }
+
+  /** The transport keeps the event for this call, so no other replica gets it, and it takes up a place here. */
+  private reportHang({ type }: Known, message: object, envelope: Envelope): void {
+    const error = new Error(
+      `${type.name} with the id ${JSON.stringify(envelope.id)} has been in its handlers for ${HANG_MS / 1000} s, and is neither acknowledged nor tried again until they end: give them a timeoutMs.`,
+    );
+    report(this.link.bus, message, LINK, error, envelope);
   }
 
   private reportUnheard({ type, name }: Known, message: object, envelope: Envelope): void {

@@ -1,4 +1,3 @@
-import { InFlight } from '../async/in-flight.js';
 import {
   type AwaitOptions,
   BusDisposedError,
@@ -17,6 +16,7 @@ import { RefusedInput } from '../wire/errors.js';
 import { LINK } from '../wire/link-owner.js';
 import { storedMarks } from '../wire/stored-marks.js';
 import type { ArrivalDetails } from '../wire/transport.js';
+import { Arrivals } from './arrivals.js';
 import { entrances } from './entrances.js';
 import type { LinkParts } from './link-parts.js';
 import type { Arrival } from './plan.js';
@@ -30,7 +30,7 @@ export type Deliver = (bus: EventAggregator) => Promise<unknown>;
 
 /** The steps from input to the bus that events and commands share. */
 export class Intake {
-  readonly arrivals = new InFlight();
+  readonly arrivals = new Arrivals();
 
   constructor(readonly link: LinkParts) {}
 

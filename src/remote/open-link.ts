@@ -1,7 +1,7 @@
 import { settlesWithin } from '../async/deadline.js';
 import { beforeDisposal, watchSubscriptions } from '../internal/scopes.js';
 import { onAbort } from '../internal/values.js';
-import { CLOSING_MS } from '../wire/limits.js';
+import { CLOSING_MS, HANG_MS } from '../wire/limits.js';
 import { type Endpoint, withAttachments } from '../wire/transport.js';
 import { sendAccepted } from './closing.js';
 import { Inbound } from './inbound.js';
@@ -20,12 +20,16 @@ export class OpenLink implements Orphan {
   private closing: Promise<void> | undefined;
   /** Lets the closing go on without the arrivals that are still in their handlers. */
   private stopWaiting: (() => void) | undefined;
+  /** How long to wait for the handlers of arrivals. */
+  private patienceMs: number;
   private unwatchCommands: (() => void) | undefined;
   private unwatchContainer: (() => void) | undefined;
   private unwatchBus: (() => void) | undefined;
 
   constructor(private readonly parts: LinkParts) {
     this.closed = new Promise((resolve) => (this.settle = resolve));
+    // What one stranger has sent must not hold up a shutdown.
+    this.patienceMs = parts.plan.trusted || parts.transport.durable ? HANG_MS : CLOSING_MS;
     this.outbound = new Outbound(parts);
     this.inbound = new Inbound(parts, (error) => this.setGone(error));
   }
@@ -59,16 +63,16 @@ export class OpenLink implements Orphan {
     else if (outbound.gone) this.setGone(outbound.gone);
   }
 
-  stopReceiving(): Promise<void> {
-    this.unwatchCommands?.();
-    return (this.stopping ??= this.endpoint!.stopReceiving().finally(() => this.inbound.intake.arrivals.idle()));
+  async stopReceiving(timeoutMs = this.patienceMs): Promise<void> {
+    if (await settlesWithin(this.stop(), timeoutMs)) return this.stop();
+    // What is left has had its time, so `close` does not wait as long again.
+    this.patienceMs = CLOSING_MS;
+    this.reportLeft(timeoutMs, 'stopReceiving(), which waits no longer');
   }
 
   close(): Promise<void> {
-    const { plan, transport } = this.parts;
     const closing = this.startClosing();
-    // A durable transport must be told of each outcome before it closes.
-    if (!plan.trusted && !transport.durable) void this.limitWait();
+    void this.limitWait();
     return closing;
   }
 
@@ -76,11 +80,16 @@ export class OpenLink implements Orphan {
     if ([...this.parts.plan.send.keys()].some(({ type }) => wanted.includes(type))) this.giveUp();
   }
 
+  private stop(): Promise<void> {
+    this.unwatchCommands?.();
+    return (this.stopping ??= this.endpoint!.stopReceiving().finally(() => this.inbound.intake.arrivals.idle()));
+  }
+
   private startClosing(): Promise<void> {
     const { parts, outbound, inbound } = this;
     return (this.closing ??= new Promise<void>((resolve, reject) => {
       this.stopWaiting = resolve;
-      this.stopReceiving().then(resolve, reject);
+      this.stop().then(resolve, reject);
     })
       .finally(async () => {
         this.stopWaiting = undefined;
@@ -92,16 +101,22 @@ export class OpenLink implements Orphan {
       .finally(() => this.settle(undefined)));
   }
 
-  /** What one stranger has sent must not hold up a shutdown. */
   private async limitWait(): Promise<void> {
-    const { inbound } = this;
-    const { arrivals } = inbound.intake;
-    if (!this.stopWaiting || (await settlesWithin(this.stopReceiving(), CLOSING_MS))) return;
-    if (!this.stopWaiting || !arrivals.size) return;
+    const { patienceMs } = this;
+    if (!this.stopWaiting || (await settlesWithin(this.stop(), patienceMs)) || !this.stopWaiting) return;
     this.stopWaiting();
     this.stopWaiting = undefined;
-    const text = `${arrivals.size} arrivals were still in their handlers ${CLOSING_MS / 1000} s after close(), and the link closes without them: await stopReceiving() first to wait longer.`;
-    inbound.fail(new Error(text));
+    this.inbound.isAbandoned = true;
+    this.reportLeft(patienceMs, 'close(), and the link closes all the same');
+  }
+
+  private reportLeft(waitedMs: number, after: string): void {
+    const { arrivals } = this.inbound.intake;
+    const when = `${waitedMs / 1000} s after ${after}`;
+    const text = arrivals.size
+      ? `${arrivals.size} arrivals were still in their handlers (${arrivals.describe()}) ${when}: give the handlers a timeoutMs, or first await stopReceiving() with a longer one.`
+      : `The transport had not stopped receiving ${when}: check its connection.`;
+    this.inbound.fail(new Error(text));
   }
 
   /** A trusted link stays, so that sends fail and do not stay local in silence, until another takes over. */
@@ -124,7 +139,7 @@ export class OpenLink implements Orphan {
   /** A durable transport offers again what the disposal interrupts, so that need not wait for it. */
   private stopForDisposal(): Promise<void> | undefined {
     // Its error is given again by `close`.
-    const stopped = this.stopReceiving().catch(() => {});
+    const stopped = this.stop().catch(() => {});
     return this.parts.transport.durable ? undefined : stopped;
   }
 

@@ -6,6 +6,9 @@ export const MAX_BYTES = MIB;
 /** How long a link that closes waits for each step of sending what it has accepted. */
 export const CLOSING_MS = 5000;
 
+/** How long an arrival may take before it is thought to hang. */
+export const HANG_MS = 30_000;
+
 /** How many objects and arrays may enclose a value of `data`. */
 export const MAX_DEPTH = 64;
 

@@ -81,8 +81,8 @@ export interface Endpoint {
   /** Resolves when nothing more will be handed to the receiver. Sending goes on. Called once. */
   stopReceiving(): Promise<void>;
   /**
-   * Flushes and lets go. Called once, after `stopReceiving`, when nothing is in flight but the arrivals that an untrusted
-   * link has given up on.
+   * Flushes and lets go. Called once, after `stopReceiving`, when nothing is in flight but what the link has given up
+   * waiting for: arrivals, or `stopReceiving` itself.
    */
   close(): Promise<void>;
 }

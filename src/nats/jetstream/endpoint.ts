@@ -59,6 +59,10 @@ export async function openEndpoint(
       attempts.isStopped = true;
       await Promise.all([commands.stopReceiving(), ...pullers.map((puller) => puller.stop())]).finally(endReviews);
     },
+    close() {
+      for (const puller of pullers) puller.close();
+      return commands.close();
+    },
   };
 }
 

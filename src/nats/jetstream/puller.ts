@@ -27,6 +27,7 @@ export class Puller {
   private readonly arrived: JsMsg[] = [];
   private readonly running = new InFlight();
   private readonly stopping = new AbortController();
+  private readonly closing = new AbortController();
   private readonly loop: Promise<void>;
   private pull: { readonly messages: ConsumerMessages; activeAt: number; error?: Error } | undefined;
   private isPaused = false;
@@ -53,11 +54,17 @@ export class Puller {
     await this.loop;
   }
 
+  /** After `stop`: no longer keeps what is still in its handlers, so the server offers that again. */
+  close(): void {
+    this.closing.abort();
+    this.onRoom?.();
+  }
+
   private async run(): Promise<void> {
     const unwatch = this.watchConnection();
     this.beat();
     await this.pullUntilStopped();
-    await this.running.idle();
+    await settlesWithin(this.running.idle(), this.closing.signal);
     clearTimeout(this.heartbeat);
     unwatch();
   }
