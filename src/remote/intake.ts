@@ -1,9 +1,11 @@
+import { withDeadline } from '../async/deadline.js';
 import {
   type AwaitOptions,
   BusDisposedError,
   type EventAggregator,
   QueueFullError,
   type SendOptions,
+  TimeoutError,
 } from '../index.js';
 import { show } from '../internal/checks.js';
 import { report } from '../internal/reports.js';
@@ -13,9 +15,11 @@ import type { Known } from '../wire/catalog.js';
 import { applyNotes, instantiate } from '../wire/decode.js';
 import { excerptOf, originOf, readEnvelope, type ReadEnvelope as Envelope } from '../wire/envelope.js';
 import { RefusedInput } from '../wire/errors.js';
+import { HANG_MS } from '../wire/limits.js';
 import { LINK } from '../wire/link-owner.js';
 import { storedMarks } from '../wire/stored-marks.js';
 import type { ArrivalDetails } from '../wire/transport.js';
+import { ArrivalOrder } from './arrival-order.js';
 import { Arrivals } from './arrivals.js';
 import { entrances } from './entrances.js';
 import type { LinkParts } from './link-parts.js';
@@ -31,6 +35,7 @@ export type Deliver = (bus: EventAggregator) => Promise<unknown>;
 /** The steps from input to the bus that events and commands share. */
 export class Intake {
   readonly arrivals = new Arrivals();
+  private readonly order = new ArrivalOrder();
 
   constructor(readonly link: LinkParts) {}
 
@@ -73,8 +78,15 @@ export class Intake {
     return Object.assign(envelope, { metadata }, asClaimed(envelope, link));
   }
 
-  /** Gives a promise only if a schema does, so that arrivals keep their order. */
+  /** Gives the message when it is its turn to start: at once, unless its schema or that of an earlier one is async. */
   unpack(known: Known, envelope: Envelope): { value: object } | Promise<{ value: object }> {
+    let made = this.build(known, envelope);
+    if (made instanceof Promise) made = withDeadline(made, HANG_MS, () => schemaHangs(known));
+    // A durable transport keeps what order it promises by handing over one event at a time.
+    return this.link.transport.durable ? made : this.order.inTurn(envelope.source, made);
+  }
+
+  private build(known: Known, envelope: Envelope): { value: object } | Promise<{ value: object }> {
     const { catalog, owner, trusted } = this.link.plan;
     const { data, notes, attachments, via, source, stored } = envelope;
     const noted = applyNotes(catalog, data ?? (notes.length ? data : {}), notes, attachments);
@@ -114,6 +126,12 @@ export class Intake {
   isHeard(bus: EventAggregator, { type }: Known, { channel }: Envelope): boolean {
     return bus.hasSubscribers(type, { channel, except: this.link.plan.owner });
   }
+}
+
+function schemaHangs({ type }: Known): Error {
+  return new TimeoutError(
+    `The schemas of ${type.name} gave no result in ${HANG_MS / 1000} s, so it was refused: limit what they wait for.`,
+  );
 }
 
 function andThen<T, U>(value: T | Promise<T>, next: (value: T) => U | Promise<U>): U | Promise<U> {
