@@ -1,4 +1,5 @@
 import type { Msg, MsgHdrs, NatsConnection } from '@nats-io/transport-node';
+import { NoHandlerError } from '../index.js';
 import type { Packet } from '../remote/index.js';
 import { declinerOf } from '../wire/replies.js';
 import { givingUpOf } from '../wire/running-commands.js';
@@ -10,9 +11,9 @@ import { cancelSubject, commandSubject, TIMEOUT_HEADER } from './subjects.js';
 /**
  * The server picks a responder by chance, and one may have no handler for this channel, or inside its `around`. With
  * this many tries for each that has declined, and for one more, that one is missed once in nine million requests.
+ * The link's time-out ends the tries too.
  */
 const TRIES_EACH = 16;
-const MAX_TRIES = 1000;
 /** A responder that has just got its handler is not yet known to the server. */
 const NO_RESPONDER_WAITS_MS = [10, 40];
 
@@ -21,6 +22,12 @@ function isFromStream({ data }: Msg): boolean {
   return (
     /^\{\s*"(stream|error)"/.test(String.fromCharCode(...data.subarray(0, 12))) &&
     !Buffer.from(data).includes('"specversion"')
+  );
+}
+
+function declinedByAll(name: string, tries: number, responders: number): NoHandlerError {
+  return new NoHandlerError(
+    `'${name}' has not run: it was declined ${tries} times, by ${responders} responders that have no handler for it on its channel. Start the one that has, and list the class in \`receive\` there. If that one is up, the server passed it over by chance: send it again.`,
   );
 }
 
@@ -54,8 +61,8 @@ export class Requester {
           const decliner = declinerOf(name, message.data);
           if (decliner === undefined) return resolve(message.data);
           const { size } = (decliners ??= new Set()).add(decliner);
-          if (++declines < Math.min(TRIES_EACH * (size + 1), MAX_TRIES)) ask();
-          else resolve(message.data);
+          if (++declines < TRIES_EACH * (size + 1)) ask();
+          else reject(declinedByAll(name, declines, size));
         } else if (waits < NO_RESPONDER_WAITS_MS.length) timer = setTimeout(ask, NO_RESPONDER_WAITS_MS[waits++]);
         else resolve(undefined);
       };
