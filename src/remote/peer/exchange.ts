@@ -7,7 +7,7 @@ import { Allowance, type Breach, BREACHES, MAX_IN_HANDLERS, STOPPING_MS } from '
 
 /** A connection to one other end: a port or a WebSocket. */
 export interface Line {
-  publish(packet: Packet): void;
+  publish(packet: Packet): void | Promise<void>;
   /** Whether a command can be sent, now or later. */
   readonly isUsable: boolean;
   /** Keeps the frame for an end that has not answered yet. */

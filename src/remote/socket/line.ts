@@ -16,6 +16,7 @@ import {
   socketBurst,
 } from '../peer/limits.js';
 import { byteLengthOf, readFrame, writeFrame } from './framing.js';
+import { Pings } from './pings.js';
 import { Pulse } from './pulse.js';
 import { CONNECTING, hasDialled, limitPayload, OPEN, type Socket, willReconnect } from './socket.js';
 import { type WrittenEvent, writtenEvent } from './written-event.js';
@@ -28,6 +29,7 @@ const LINK_CLOSED = 'The link closed';
 /** One link's end of a WebSocket. */
 export class SocketLine implements Line {
   readonly exchange: Exchange;
+  private readonly pings = new Pings(() => this.post({ eventAggregator: 1, kind: 'ping' }));
   private readonly pulse: Pulse | undefined;
   private readonly maxUnsent: number;
   private readonly maxHeld: number;
@@ -55,7 +57,7 @@ export class SocketLine implements Line {
     // A page takes as much as its server sends.
     this.isStranger = !isTrusted && !hasDialled(socket);
     this.exchange = new Exchange(this, receiver, this.isStranger ? socketBurst : undefined);
-    this.pulse = isTrusted ? undefined : new Pulse(this);
+    this.pulse = isTrusted ? undefined : new Pulse(this, this.pings);
     this.maxUnsent = Math.max(maxUnsent(maxBytes), isTrusted ? MAX_UNSENT : 0);
     this.maxHeld = isTrusted || this.isStranger ? this.maxUnsent : maxHeld(maxBytes);
     if (this.isStranger) limitPayload(socket, maxBytes + FRAME_ROOM);
@@ -73,7 +75,7 @@ export class SocketLine implements Line {
     return this.state !== 'gone';
   }
 
-  publish(packet: Packet): void {
+  publish(packet: Packet): void | Promise<void> {
     if (packet.isKept && !this.isKeepingUp) throw notSentYet(packet);
     if (!this.isUsable) {
       if (this.isTrusted)
@@ -87,6 +89,7 @@ export class SocketLine implements Line {
       if (this.isTrusted || packet.isKept) throw error;
       this.receiver.fail(error);
     }
+    if (packet.isKept) return this.pings.confirm(packet.name);
   }
 
   send(frame: Send, written?: WrittenEvent): void {
@@ -139,6 +142,7 @@ export class SocketLine implements Line {
     if (this.state === 'gone') return;
     this.reportHeld('The link closed.');
     [this.state, this.hasClosed] = ['gone', true];
+    this.pings.abandon();
     this.pulse?.stop();
     const flushed = socket.bufferedAmount > 0 ? woken() : true;
     this.hangUp(1000, reason);
@@ -149,7 +153,9 @@ export class SocketLine implements Line {
   /** Half of the limit is left free, so that a backlog does not get the other end cut off. */
   private get isKeepingUp(): boolean {
     const { readyState, bufferedAmount } = this.socket;
-    return this.state === 'ready' && readyState === OPEN && bufferedAmount <= this.maxUnsent / 2;
+    return (
+      this.state === 'ready' && readyState === OPEN && bufferedAmount <= this.maxUnsent / 2 && !this.pings.isOverdue
+    );
   }
 
   private write(frame: Frame, written?: WrittenEvent): void {
@@ -179,7 +185,9 @@ export class SocketLine implements Line {
       if (!this.isTrusted) return this.cutOff(BREACHES.garbled);
       return this.receiver.fail(new TypeError('A message on the socket was dropped, since it is no frame of a link.'));
     }
-    if (this.isStranger && !this.exchange.admits(frame, byteLengthOf(data as string | ArrayBuffer))) return;
+    const isAskedFor = frame.kind === 'pong' && this.pings.expectsAnswer;
+    if (this.isStranger && !isAskedFor && !this.exchange.admits(frame, byteLengthOf(data as string | ArrayBuffer)))
+      return;
     if (this.state === 'waiting') {
       if (frame.kind === 'open' || frame.kind === 'welcome') this.greeted(frame.kind, !!frame.takesAttachments);
       return;
@@ -189,6 +197,8 @@ export class SocketLine implements Line {
     switch (frame.kind) {
       case 'ping':
         return this.post({ eventAggregator: 1, kind: 'pong' });
+      case 'pong':
+        return this.pings.takeAnswer();
       case 'event':
       case 'command':
       case 'cancel':
@@ -234,12 +244,14 @@ export class SocketLine implements Line {
     const wasReady = this.state === 'ready';
     this.state = 'waiting';
     this.gap ??= error;
+    this.pings.abandon();
     this.pulse?.stop();
     if (wasReady) this.exchange.abandon(error);
   }
 
   private end(error: Error): void {
     [this.state, this.hasClosed] = ['gone', false];
+    this.pings.abandon();
     this.pulse?.stop();
     // Pages come and go, and what one has missed is no fault of the server.
     if (this.isStranger) this.held = [];

@@ -1,5 +1,6 @@
 import type { Line } from '../peer/exchange.js';
 import { BREACHES, GREETING_MS, inBackground, SILENCE_MS } from '../peer/limits.js';
+import type { Pings } from './pings.js';
 
 /** Time is counted in ticks, so that a process which was itself blocked or asleep blames nobody. */
 const TICK_MS = GREETING_MS / 2;
@@ -10,7 +11,10 @@ export class Pulse {
   private quietMs = 0;
   private isGreeted = false;
 
-  constructor(private readonly line: Line) {}
+  constructor(
+    private readonly line: Line,
+    private readonly pings: Pings,
+  ) {}
 
   /** The socket has opened. */
   start(): void {
@@ -33,6 +37,6 @@ export class Pulse {
     const quietMs = (this.quietMs += TICK_MS);
     if (!this.isGreeted && quietMs >= GREETING_MS) this.line.cutOff(BREACHES.mute);
     else if (quietMs >= SILENCE_MS) this.line.cutOff(BREACHES.silent);
-    else if (quietMs === SILENCE_MS / 2) this.line.post({ eventAggregator: 1, kind: 'ping' });
+    else if (quietMs === SILENCE_MS / 2) this.pings.send();
   }
 }
