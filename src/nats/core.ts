@@ -10,6 +10,7 @@ import { Requester } from './requester.js';
 import { Responder } from './responder.js';
 import { commandSubject, eventSubject } from './subjects.js';
 import { drain, subscribe } from './subscriptions.js';
+import { Unconfirmed } from './unconfirmed.js';
 
 /** Options of both NATS transports. */
 export interface NatsOptions {
@@ -22,9 +23,8 @@ export interface NatsOptions {
 /** @internal */
 export const NATS_RULES: Rules = { service: text, prefix: text };
 
-/** How much may have been published that the server has not confirmed, and how often it is asked to. In characters. */
-const MAX_UNFLUSHED = 64 * 1024 * 1024;
-const FLUSH_EVERY = 1024 * 1024;
+/** How much may have been published that the server has not confirmed. In characters. */
+const MAX_UNCONFIRMED = 64 * 1024 * 1024;
 
 /** Carries messages over core NATS, at most once. The connection stays the caller's, to close after the link. */
 export function natsTransport(connection: NatsConnection, options: NatsOptions = {}): Transport {
@@ -109,27 +109,28 @@ async function openCore(
 
   const header = fixedHeaders();
   const subjects = new Map<string, string>();
+  let unconfirmed = new Unconfirmed(connection);
   const unwatch = watch(connection, {
     denied: (subject) =>
       [...subjects.values()].includes(subject) && fail(denial('publish', subject, 'its events are lost')),
+    disconnected() {
+      const { events } = unconfirmed;
+      unconfirmed = new Unconfirmed(connection);
+      if (!events) return;
+      const text = `${events} events may be lost, since the NATS connection broke before the server had confirmed them: use JetStream for those that must arrive.`;
+      receiver.fail(new Error(text));
+    },
   });
-  let unflushed = 0;
-  let unasked = 0;
   return {
     ...commands,
     publish({ name, payload }) {
       checkConnected(connection, name);
-      if (unflushed > MAX_UNFLUSHED)
+      if (unconfirmed.size > MAX_UNCONFIRMED)
         throw new QueueFullError(`64 MiB await the NATS server, so '${name}' was refused: send less.`);
       let subject = subjects.get(name);
       if (!subject) subjects.set(name, (subject = eventSubject(prefix, name)));
       publishStructured(connection, subject, payload, header);
-      unflushed += payload.length;
-      if ((unasked += payload.length) < FLUSH_EVERY) return;
-      const asked = unasked;
-      const forget = (): void => void (unflushed -= asked);
-      unasked = 0;
-      connection.flush().then(forget, forget);
+      unconfirmed.add(payload.length);
     },
     async stopReceiving() {
       await Promise.all([commands.stopReceiving(), ...subscriptions.map((each) => drain(connection, each))]);
