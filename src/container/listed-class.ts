@@ -21,7 +21,7 @@ export class ListedClass implements Listing {
   /** The container that listed it. A singleton's listing may outlive that, and must not keep it. */
   private readonly lister: WeakRef<Container>;
   /** Weakly, since its subscriptions keep it for as long as they last. */
-  private instance: WeakRef<object> | undefined = undefined;
+  private instance?: WeakRef<object>;
 
   constructor(
     readonly list: List,
@@ -149,7 +149,7 @@ export class List implements Lister {
   readonly byClass = new Map<object, Set<ListedClass>>();
   /** What is listed here for each scope to build, by the messages that it hears. */
   readonly perScope = new Map<MessageType, Set<ListedClass>>();
-  private copied: WeakSet<ListedClass> | undefined = undefined;
+  private copied?: WeakSet<ListedClass>;
 
   constructor(readonly home: ContainerBus) {
     this.scope = home.scope;

@@ -23,6 +23,11 @@ function currentStack(): string {
   return stack;
 }
 
+/** What has the highest count. */
+export function commonest(counts: Map<string, number>): string {
+  return [...counts].sort((a, b) => b[1] - a[1])[0][0];
+}
+
 /** The bus's `leakThreshold`. */
 export function countForLeaks(scope: Scope, entry: Entry): void {
   if (entry.ended) return;
@@ -42,6 +47,5 @@ export function countForLeaks(scope: Scope, entry: Entry): void {
 
   if (tally.count <= scope.settings.leakThreshold! || tally.count < tally.reported * 2) return;
   tally.reported = tally.count;
-  const [[commonest]] = [...tally.stacks].sort((a, b) => b[1] - a[1]);
-  notify(scope, new LeakSuspected(type.prototype.constructor, tally.count, commonest));
+  notify(scope, new LeakSuspected(type.prototype.constructor, tally.count, commonest(tally.stacks)));
 }

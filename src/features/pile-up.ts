@@ -5,6 +5,7 @@ import { LeakSuspected } from '../messages/notices.js';
 import type { Part, Scope } from '../scopes/scope.js';
 import type { Entry } from '../subscriptions/entry.js';
 import { ensure } from '../util/values.js';
+import { commonest } from './leaks.js';
 
 const AT_LEAST = 1000;
 /** It looks each time that the count has grown this much, and warns of a class that has grown at so many looks in a row. */
@@ -52,9 +53,8 @@ export function warnOfPileUp(root: Scope): void {
 function warn(type: MessageType, entries: Entry[]): void {
   const counts = new Map<string, number>();
   for (const { name } of entries) counts.set(name, (counts.get(name) ?? 0) + 1);
-  const [[commonest]] = [...counts].sort((a, b) => b[1] - a[1]);
   const text =
-    `${entries.length} weak subscribers of ${type.name} pile up, most of them ${commonest}. An owner that gets steady ` +
+    `${entries.length} weak subscribers of ${type.name} pile up, most of them ${commonest(counts)}. An owner that gets steady ` +
     'traffic is not collected: end its subscriptions with dispose(), `using`, a signal or a scope. ' +
     'If they are all alive, set leakThreshold: Infinity.';
   const notice = new LeakSuspected(type.prototype.constructor, entries.length, text);

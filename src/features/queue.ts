@@ -32,14 +32,14 @@ class Queue {
   readonly heap: Ticket[] = [];
   private readonly lasts = new Map<number, Ticket>();
   /** Taken from its line: about to start, or being delivered. */
-  current: Ticket | undefined = undefined;
+  current?: Ticket;
   started = false;
   /** The current event's delivery, once that has had to wait for a handler. */
-  private pending: FanOut | undefined = undefined;
-  private stopWatch: (() => void) | undefined = undefined;
+  private pending?: FanOut;
+  private stopWatch?: () => void;
   private active = false;
   /** Unset until the slice's first event, so that the time which its sender takes does not count. */
-  private sliceStart: number | undefined = undefined;
+  private sliceStart?: number;
   /** Not reset when the queue empties, so that two queues which feed each other pause too. */
   private turns = 0;
 

@@ -19,9 +19,9 @@ const DONE = { done: true, value: undefined } as const;
 /** The events that one loop has yet to read. */
 class StreamBuffer {
   /** Unset if the stream's signal had aborted before it could subscribe. */
-  entry: Entry | undefined = undefined;
+  entry?: Entry;
   private events = new LinkedList<object>();
-  private failure: Error | undefined = undefined;
+  private failure?: Error;
   private readonly readers = new LinkedList<(result: IteratorResult<object>) => void>();
 
   constructor(

@@ -15,7 +15,7 @@ interface Ticket {
 /** Calls that wait, first in first out. It is watched for a stall for as long as it has any. */
 class Line {
   private readonly tickets = new LinkedList<Ticket>();
-  private stopWatch: (() => void) | undefined = undefined;
+  private stopWatch?: () => void;
 
   constructor(
     private readonly name: string,

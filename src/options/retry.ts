@@ -5,11 +5,6 @@ import { startTimer } from '../util/platform.js';
 import { ignore, isThenable } from '../util/values.js';
 import { isWanted, waitThen } from './waiting.js';
 
-/** Gives the handler's next call a new context with this attempt. */
-export function setAttempt(delivery: { context: MessageContext }, attempt: number): void {
-  delivery.context = callOf(delivery.context).renewContext(attempt);
-}
-
 /**
  * Middleware that calls a failing handler again: `bus.use(retry())`, or `{ use: [retry()] }` for one handler. It stops
  * when the call is aborted or its subscription ends. Only the last error is reported.
@@ -49,7 +44,7 @@ export function retry(
             },
           );
         };
-        setAttempt(delivery, attempt);
+        (delivery as { context: MessageContext }).context = call.renewContext(attempt);
         try {
           const result = next();
           return isThenable(result) ? Promise.resolve(result).catch(again) : result;

@@ -7,7 +7,7 @@ export class WeakUsage {
   collected = 0;
   /** Whether the watcher is to hear of the next delivery to a weak owner. */
   isWatched = false;
-  watcher: (() => void) | undefined = undefined;
+  watcher?: () => void;
 
   noteTraffic(): void {
     if (!this.isWatched) return;

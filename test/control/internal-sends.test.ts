@@ -1,9 +1,8 @@
 import { type EventAggregator, type MessageContext, type Middleware } from 'tsyringe-event-aggregator';
 import { onWithdrawn, sendOf, useAt, withOrigin } from '../../src/internal/sends.js';
 import { redirectSends } from '../../src/node/redirect.js';
-import { setAttempt } from '../../src/options/retry.js';
 import { deferred, isPending, rejection } from '../support/async.js';
-import { allVerbs, Ask, fail, heard, later, listen, Ping, sendBy, setUp } from '../support/bus.js';
+import { allVerbs, fail, heard, later, listen, Ping, sendBy, setUp } from '../support/bus.js';
 
 const logging = (log: unknown[], name: string, hook = 'send'): Middleware => ({
   [hook]: (_: unknown, next: () => unknown) => (log.push(name), next()),
@@ -136,13 +135,4 @@ describe.each([
     await bus.drain();
     expect(hooks.map(({ mock }) => mock.calls.length)).toEqual([count, count]);
   });
-});
-
-test("setAttempt gives the handler's next call a new context, and leaves the last one's as it was", () => {
-  const { bus } = setUp();
-  const contexts: MessageContext[] = [];
-  const twice: Middleware = { deliver: (delivery, next) => [1, 2].map((n) => (setAttempt(delivery, n), next())).pop() };
-  bus.handle(Ask, (_, context) => contexts.push(context), { use: [twice] });
-  expect(bus.requestSync(new Ask(), { id: 'one' })).toBe(2);
-  expect(contexts.map(({ id, attempt }) => `${id} ${attempt}`)).toEqual(['one 1', 'one 2']);
 });

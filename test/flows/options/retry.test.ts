@@ -1,6 +1,6 @@
 import { Handle, type MessageContext, retry, TimeoutError } from 'tsyringe-event-aggregator';
 import { turn } from '../../support/async.js';
-import { Ask, Ping, setUp, silenceConsole } from '../../support/bus.js';
+import { Ask, fail, Ping, setUp, silenceConsole } from '../../support/bus.js';
 import { ASYNC_VERBS, byVerb, elapse, manual, withFakeTimers } from '../verbs.js';
 
 withFakeTimers();
@@ -164,6 +164,14 @@ test('requestSync cannot wait, so its attempts follow each other at once', () =>
   listen(handler, { use: [retry()] });
   send();
   expect([attempts, errors(), jest.getTimerCount()]).toEqual([[1, 2, 3], [new Error('attempt 3')], 0]);
+});
+
+test("each attempt has a new context with the send's id, and the last one's stays as it was", () => {
+  const { bus } = setUp();
+  const contexts: { id?: string; attempt?: number }[] = [];
+  bus.handle(Ask, (_, context) => (contexts.push(context) < 2 ? fail('x')() : 7), { use: [retry()] });
+  expect(bus.requestSync(new Ask(), { id: 'one' })).toBe(7);
+  expect(contexts.map(({ id, attempt }) => `${id} ${attempt}`)).toEqual(['one 1', 'one 2']);
 });
 
 test('only the handler that failed is called again, and a kept context keeps its attempt', async () => {
