@@ -112,11 +112,11 @@ export class EventAggregator {
   /** Calls every subscriber of the event before it returns. Their failures are reported as `HandlerFailed`. */
   publish(event: EventMessage, options?: PublishOptions): void {
     const scope = scopeOf(this, 'publish()');
+    if (scope.settings.wrapsSends || options?.retain || options?.required)
+      return publish(senderOf(checked(this, 'publish()', event, 'event', options, rules.PUBLISH)), event, options);
     if (options !== undefined) checkOptions('publish()', options, rules.PUBLISH);
     const route = routeOf(scope, prototypeOfMessage(event), options?.channel, options?.broadcast);
     checkType('publish()', event, route.type, 'event');
-    if (scope.settings.wrapsSends || options?.retain || options?.required)
-      return publish(senderOf(scope), event, options);
     checkSend(scope, event, running.call);
     deliverNow(new Delivery(scope, 'publish', event, running.call, envelopeOf(options)), route);
   }
@@ -347,17 +347,9 @@ function awaited<T, O extends SendOptions & AwaitOptions>(
   known: rules.Rules,
   act: AwaitedAct<O>,
 ): Promise<T> {
-  try {
-    return sendAwaited(
-      senderOf(checked(bus, caller, message, kind, options, known)),
-      verb,
-      message,
-      options,
-      act,
-    ) as Promise<T>;
-  } catch (error) {
-    return Promise.reject(error);
-  }
+  return rejecting(() =>
+    sendAwaited(senderOf(checked(bus, caller, message, kind, options, known)), verb, message, options, act),
+  );
 }
 
 const HAS_SUBSCRIBERS = { channel, except: rules.owner };

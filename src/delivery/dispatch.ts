@@ -133,6 +133,6 @@ export function reportUnheard({ scope, message, envelope, heard, parent }: Deliv
   if (message instanceof HandlerFailed) return logFailure(message);
   if (route.type.kind !== 'event' || heard || route.isHeard()) return;
   if (envelope.subject?.isHeard) return;
-  warnOfNamesake(scope, route);
+  warnOfNamesake(scope, route.type);
   if (!envelope.retain) notify(scope, new Undelivered(message, envelope.channel, 'unheard'), parent);
 }

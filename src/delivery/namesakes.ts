@@ -1,22 +1,18 @@
-import { declarationOf } from '../messages/message.js';
-import type { MessageType } from '../messages/message-type.js';
+import { declarationOf, namesakes } from '../messages/message.js';
+import { type MessageType, types } from '../messages/message-type.js';
 import type { Scope } from '../scopes/scope.js';
-import type { Route } from '../subscriptions/route.js';
 
 const warned = new Set<string>();
-/** The stamp at which each route was last looked into, so that a stream of unheard events costs one search. */
-const searched = new WeakMap<Route, number>();
-
-const messageNameOf = ({ prototype }: MessageType): string | undefined => declarationOf(prototype.constructor)?.name;
 
 /** Warns, once for a name, if an unheard event's class has a twin that does have subscribers. */
-export function warnOfNamesake(scope: Scope, route: Route): void {
-  const { type, stamp } = route;
-  const name = messageNameOf(type);
-  if (name === undefined || warned.has(name) || searched.get(route) === stamp) return;
-  searched.set(route, stamp);
-  const subscribed = scope.lineage.flatMap(({ buckets }) => [...(buckets?.keys() ?? [])]);
-  if (!subscribed.some((other) => other !== type && messageNameOf(other) === name)) return;
+export function warnOfNamesake(scope: Scope, type: MessageType): void {
+  const name = declarationOf(type.prototype.constructor)?.name;
+  if (name === undefined || warned.has(name)) return;
+  const isHeard = namesakes.classes.get(name)?.some((ref) => {
+    const other = types.get(ref.deref()?.prototype as object);
+    return other !== type && scope.lineage.some(({ buckets }) => buckets?.has(other!));
+  });
+  if (!isHeard) return;
   warned.add(name);
   console.warn(
     '%s',

@@ -9,7 +9,8 @@ const KINDS = new Map<object, Kind>([
   [Survey.prototype, 'survey'],
   [Notice.prototype, 'notice'],
 ]);
-const types = new WeakMap<object, MessageType>();
+/** By prototype: the classes that have been sent or subscribed to. */
+export const types = new WeakMap<object, MessageType>();
 
 /** What the bus knows of a message class. */
 export class MessageType {
