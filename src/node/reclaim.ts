@@ -1,6 +1,6 @@
 import { BusDisposedError, type EventAggregator, type Subscription } from '../index.js';
 import { checkBus, checkOptions, type Rules, signal } from '../internal/checks.js';
-import { DEFAULT_BUDGET, nodeCollector, requestCollections } from '../internal/collections.js';
+import { collector, DEFAULT_BUDGET, requestCollections } from '../internal/collections.js';
 import { attach, isDisposed, scopeOf } from '../internal/scopes.js';
 
 /** The options of {@link reclaim}. */
@@ -42,7 +42,7 @@ export function reclaim(bus: EventAggregator, options?: ReclaimOptions): Subscri
 }
 
 function canCollect(): boolean {
-  if (nodeCollector()) return true;
+  if (collector()) return true;
   if (!hasWarned) {
     console.warn(
       'reclaim() cannot force a collection in this runtime, so it does nothing: dispose each owner when it is done, ' +

@@ -1,5 +1,5 @@
 import { MessageChannel } from 'node:worker_threads';
-import { nodeCollector } from '../internal/collections.js';
+import { collector } from '../internal/collections.js';
 
 // One collection may only run a finalizer that lets the object go, so a survivor gets several.
 const ROUNDS = 10;
@@ -19,7 +19,7 @@ export async function assertCollected(create: () => object | PromiseLike<object>
     throw new TypeError('assertCollected() needs a function that makes the object, as in () => new View().');
   }
   const { reference, name } = await watch(create);
-  const collect = nodeCollector();
+  const collect = collector();
   if (!collect) throw new Error('assertCollected() cannot force a collection in this runtime: run the test on Node.');
   for (let round = 0; round < ROUNDS; round++) {
     // A WeakRef keeps its target until the job that made or read it has ended.

@@ -9,13 +9,13 @@ const ATTEMPTS = 3;
 let collect: (() => void) | undefined;
 let hasLooked = false;
 
-/**
- * V8's function that forces a full collection, found without a flag or a global, if the runtime gives it. Before Node
- * 20.16 that takes a caller who has imported the two modules.
- */
-export function collector(v8 = nodeModule<V8>('v8'), vm = nodeModule<Vm>('vm')): (() => void) | undefined {
-  if (hasLooked || !v8 || !vm) return collect;
+/** V8's function that forces a full collection, found without a flag or a global, if the runtime gives it. */
+export function collector(): (() => void) | undefined {
+  if (hasLooked) return collect;
   hasLooked = true;
+  const v8 = nodeModule<V8>('v8');
+  const vm = nodeModule<Vm>('vm');
+  if (!v8 || !vm) return undefined;
   const find = (): typeof collect => vm.runInNewContext('globalThis.gc') as typeof collect;
   try {
     // If the process was started with the flag, that must stay set.
