@@ -31,6 +31,8 @@ export class Sending {
   readonly subject: Subject;
   /** What the bus itself threw at the end of the chain. */
   refusal: unknown = refusals;
+  /** Set if a sender awaits it. */
+  declare waiter?: Waiter;
 
   constructor(
     readonly scope: Scope,
@@ -59,13 +61,15 @@ export class Sending {
   }
 
   /** Counts it as pending, and gives what ends that. */
-  pend(waiter?: Waiter): () => void {
-    const work = { task: { scope: this.scope, message: this.message, waiter, name: MIDDLEWARE } };
+  pend(): () => void {
+    const work = { task: { scope: this.scope, message: this.message, waiter: this.waiter, name: MIDDLEWARE } };
     beginWork(work);
     return () => finishWork(work);
   }
 
   report(error: unknown): void {
+    const aborted = this.waiter?.aborted;
+    if (aborted && error === aborted.reason) return;
     report(this.scope, new HandlerFailed(this.message, MIDDLEWARE, error, this.subject), this.parent);
   }
 
@@ -115,7 +119,11 @@ export function sendAwaited<O extends VerbOptions & AwaitOptions>(
   const waiter = new Waiter();
   const options = given && { ...given };
   try {
-    if (options?.signal ?? options?.timeoutMs !== undefined) bound(waiter, verb, message, options);
+    if (options?.signal ?? options?.timeoutMs !== undefined)
+      waiter.bound(
+        options,
+        () => `${verb}(${classNameOf(message)}) took longer than its timeoutMs of ${options.timeoutMs}.`,
+      );
     if (waiter.done) return waiter.promise;
     if (scope.settings.send) {
       sendWrapped(
@@ -130,13 +138,6 @@ export function sendAwaited<O extends VerbOptions & AwaitOptions>(
     waiter.reject(error, isLoopOf(parent, error));
   }
   return waiter.promise;
-}
-
-function bound(waiter: Waiter, verb: Verb, message: object, options: AwaitOptions): void {
-  waiter.bound(
-    options,
-    () => `${verb}(${classNameOf(message)}) took longer than its timeoutMs of ${options.timeoutMs}.`,
-  );
 }
 
 /** The caller's limits cover the middleware too, and each `next` is a delivery of its own within them. */
@@ -159,13 +160,14 @@ function deliverWithin<O>(outer: Waiter, delivery: Delivery, options: O | undefi
 }
 
 function sendWrapped(sending: Sending, outer: Waiter): void {
+  sending.waiter = outer;
   const result = sending.run();
-  outer.onDone(sending.pend(outer));
+  outer.onDone(sending.pend());
   Promise.resolve(result).then(
     (value) => outer.resolve(value === undefined && sending.subject.verb === 'collect' ? [] : value),
     (error) => {
       if (!outer.done) outer.reject(error, isLoopOf(sending.parent, error));
-      else if (error !== outer.aborted?.reason) sending.report(error);
+      else sending.report(error);
     },
   );
 }

@@ -1,4 +1,5 @@
 import { type Call, enter } from '../delivery/call.js';
+import { reportFailure } from '../delivery/dispatch.js';
 import { NoHandlerError } from '../messages/errors.js';
 import { Notice } from '../messages/kinds.js';
 import { type Chain, compose } from '../scopes/middleware.js';
@@ -17,10 +18,17 @@ export function mayAttempt(call: Call, isRepeat: boolean): boolean {
 }
 
 /** One call on its way through middleware, which may call the handler any number of times. */
-interface Passage {
-  readonly call: Call;
-  readonly subscriber: Subscriber;
-  hasStarted: boolean;
+class Passage {
+  hasStarted = false;
+
+  constructor(
+    readonly call: Call,
+    readonly subscriber: Subscriber,
+  ) {}
+
+  report(error: unknown): void {
+    reportFailure(this.call, error);
+  }
 }
 
 type Stage = (passage: Passage) => unknown;
@@ -45,12 +53,11 @@ export const withMiddleware: Wrapper = (next, { use = [] }) => {
       ? through(hooksFor(passage.call, 'innerDeliver'), start, passage)
       : undefined;
   const inner: Stage = own ? (passage) => through(own, attempt, passage) : attempt;
-  return (call, subscriber) => through(hooksFor(call, 'deliver'), inner, { call, subscriber, hasStarted: false });
+  return (call, subscriber) => through(hooksFor(call, 'deliver'), inner, new Passage(call, subscriber));
 };
 
 /** Middleware that fails must not take the report of its failure down with it. */
 function hooksFor(call: Call, which: 'deliver' | 'innerDeliver'): Settings['deliver'] {
-  const { deliver, innerDeliver } = call.scope.settings;
-  const chain = which === 'deliver' ? deliver : innerDeliver;
+  const chain = call.scope.settings[which];
   return chain && !(call.message instanceof Notice) ? chain : undefined;
 }

@@ -83,6 +83,8 @@ export async function interpret(steps: any[], scopes: any[]) {
       if (kind === 'forget') return void next();
       if (kind === 'wait') return gate().then(next);
       if (kind === 'wait and forget') return gate().then(async () => void (await next()));
+      if (kind === 'drop') return gate().then(() => void next());
+      if (kind === 'drop and wait') return (next(), gate());
       if (kind === 'name') subject.id = name;
       if (kind === 'twice' && repeats-- > 0) void watch(name, next());
       if (kind !== 'retry' || repeats-- <= 0) return next();

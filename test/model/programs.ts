@@ -19,7 +19,7 @@ const options = (each: Record<string, unknown[]>) =>
 
 const PUBLISH = { channel: ['x'], id: ['id'], retain: [true], required: [true], broadcast: [true] };
 const FAN_OUT = { concurrency: [2, Infinity], stopOnError: [true] };
-const HOOKS = ['pass', 'pass', 'forget', 'stop', 'throw', 'wait', 'wait and forget'];
+const HOOKS = ['pass', 'pass', 'forget', 'stop', 'throw', 'wait', 'wait and forget', 'drop', 'drop and wait'];
 const DELIVER_HOOKS = [...HOOKS, 'retry', 'retry'];
 const HANDLE = {
   channel: ['x', 'any'],

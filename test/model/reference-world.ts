@@ -3,20 +3,44 @@ import { HandlerFailed, NoHandlerError, Notice } from 'tsyringe-event-aggregator
 
 export const without = <T>(list: T[], item: T) => list.filter((other) => other !== item);
 
-/** Calls `last` through one hook of each middleware, the first outermost. One that gives nothing gives what `next` did. */
-export function through(middleware: any[], hook: 'send' | 'deliver', subject: any, last: () => unknown): unknown {
+/** A promise in place of `source`, which notes whether anybody awaits it. */
+function watched(source: Promise<unknown>) {
+  const promise: any = new (class extends Promise<unknown> {})(() => {});
+  const take = () => ((promise.isAwaited = true), source);
+  return Object.assign(promise, { take, then: (onValue: any, onError: any) => take().then(onValue, onError) });
+}
+
+/**
+ * Calls `last` through one hook of each middleware, the first outermost. One that gives nothing gives what `next` did.
+ * A failure that a hook has neither awaited nor passed on by its end goes to `report`.
+ */
+export function through(
+  middleware: any[],
+  hook: 'send' | 'deliver',
+  subject: any,
+  report: (error: unknown) => void,
+  last: () => unknown,
+): unknown {
   const [first, ...rest] = middleware.filter((each) => each[hook]);
   if (!first) return last();
-  let given: unknown;
-  const result = first[hook](subject, () => (given = through(rest, hook, subject, last)));
-  if (result === undefined || result === given) return given;
-  if (!(result instanceof Promise) || !/^(request|collect)$/.test(subject.verb)) return result;
-  const unlessCaught = () =>
-    Promise.race([given, undefined] as any[]).then(
-      () => given,
-      () => {},
-    );
-  return result.then((reply) => (reply === undefined ? unlessCaught() : reply));
+  let given: any;
+  let outcome: Promise<unknown> | undefined = undefined;
+  const result = first[hook](subject, () => {
+    given = through(rest, hook, subject, report, last);
+    if (!(given instanceof Promise)) return given;
+    const promise = watched(given);
+    given.catch(async (error) => {
+      promise.hasFailed = true;
+      await outcome?.catch(() => {});
+      if (!promise.isAwaited) report(error);
+    });
+    return (given = promise);
+  });
+  const passOn = () => (given?.take ? given.take() : given);
+  if (result === undefined || result === given) return passOn();
+  if (!(result instanceof Promise)) return result;
+  const isSeenTo = () => given?.isAwaited && (given.hasFailed || !/^(request|collect)$/.test(subject.verb));
+  return (outcome = result.then((reply) => (reply !== undefined || isSeenTo() ? reply : passOn())));
 }
 
 export type Done = (call: any, failed: boolean, value: any) => void;
@@ -196,6 +220,7 @@ export class World {
       middleware,
       'deliver',
       { verb, message, handler: name, owner, context: this.contextOf(call) },
+      (error) => this.report(call, error),
       () => {
         if (this.isWanted(call)) return this.inside(call, invoke);
         if (call.abortedBy !== undefined) throw call.abortedBy;

@@ -116,8 +116,9 @@ export class ReferenceBus {
   }
 
   /** Hands `act` a send of its own each time that the middleware lets this one out. */
-  throughMiddleware(send: any, act: (send: any) => unknown) {
-    return through(this.world.middlewareOf(this), 'send', send, () => {
+  throughMiddleware(send: any, act: (send: any) => unknown, sender?: any) {
+    const report = (error: unknown) => error !== sender?.reason && this.reportMiddleware(send, error);
+    return through(this.world.middlewareOf(this), 'send', send, report, () => {
       this.check(send.parent);
       return act(Object.assign({}, send));
     });
@@ -273,7 +274,7 @@ export class ReferenceBus {
       if (!world.middlewareOf(this).some((each) => each.send)) return act(Object.assign(outer, send), settle);
       const attempts: any[] = [];
       outer.onLeave = (reason: unknown) => attempts.forEach(({ leave }) => leave(reason));
-      const result = this.throughMiddleware(send, (each) => (attempts.push(each), this.promised(each, act)));
+      const result = this.throughMiddleware(send, (each) => (attempts.push(each), this.promised(each, act)), outer);
       world.pending.push({ scope: this, leave: outer.leave, sender: outer });
       Promise.resolve(result).then(
         (value) => settle(false, value === undefined && verb === 'collect' ? [] : value),
