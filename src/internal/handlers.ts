@@ -10,7 +10,7 @@ import type { SubscribeOptions } from '../messages/handler-options.js';
 import type { Channel, MessageClass } from '../messages/kinds.js';
 import { OBJECT } from '../messages/message-type.js';
 import type { BusSnapshot } from '../messages/results.js';
-import { spentBuckets } from '../options/once.js';
+import { promised } from '../options/waiting.js';
 import type { Entry } from '../subscriptions/entry.js';
 import { routeOf } from '../subscriptions/routes.js';
 import { ensure, prototypeOf } from '../util/values.js';
@@ -42,7 +42,7 @@ const entries = new WeakMap<HandlerRef, Entry>();
 
 function refOf(entry: Entry): HandlerRef {
   return ensure(refs, entry, () => {
-    const { type = OBJECT, channel } = entry.bucket ?? spentBuckets.get(entry) ?? {};
+    const { type = OBJECT, channel } = entry.bucket ?? promised.get(entry) ?? {};
     const ref = {
       tag: entry.traits.tag,
       name: entry.name,

@@ -1,7 +1,7 @@
 import type { Call } from '../delivery/call.js';
 import { abortError } from '../util/platform.js';
 import { keyOf } from './key.js';
-import { successors } from './schedule.js';
+import { currentOf } from './schedule.js';
 import type { Wrapper } from './wrapper.js';
 
 export const withLatest: Wrapper = (next, options) => {
@@ -11,7 +11,7 @@ export const withLatest: Wrapper = (next, options) => {
     const key = keyOf(call, subscriber, options);
     // A debounced call has handed over to a later one.
     const known = newest.get(key);
-    const earlier = known && (successors.get(known) ?? known);
+    const earlier = known && currentOf(known);
     newest.set(key, call);
     call.onEnd(() => newest.get(key) === call && newest.delete(key));
     if (earlier) {

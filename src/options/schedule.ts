@@ -4,11 +4,17 @@ import { beginWork, finishWork } from '../scopes/work.js';
 import type { Subscriber } from '../subscriptions/entry.js';
 import { isThenable } from '../util/values.js';
 import { keys } from './key.js';
-import { promised, setWaiting } from './waiting.js';
+import { setWaiting } from './waiting.js';
 import type { Wrapper } from './wrapper.js';
 
 /** For each call that was put off, the one that takes its place. */
-export const successors = new WeakMap<Call, Call>();
+const successors = new WeakMap<Call, Call>();
+
+/** The call that stands for this one now: itself, unless it was put off. */
+export function currentOf(call: Call): Call {
+  const later = successors.get(call);
+  return later ? currentOf(later) : call;
+}
 
 /** No sender awaits its call. */
 class DeferredDelivery extends Delivery {
@@ -44,7 +50,6 @@ export function defer(
 ): { later: Call; run(this: void): void; skip(this: void): void } {
   const later = new Call(new DeferredDelivery(call.delivery), call.entry);
   successors.set(call, later);
-  if (promised.has(call)) promised.add(later);
   if (keys.has(call)) keys.set(later, keys.get(call)!);
   // The outcome that counts, as for `evictAfter`, is that of the handler.
   moveEndHooks(call, later);

@@ -5,12 +5,15 @@ import { ensure } from '../util/values.js';
 
 const waitingCalls = new WeakMap<Entry, Set<Call>>();
 
-/** The calls that happen though their subscriptions have ended, since `once` ended those for them. */
-export const promised = new WeakSet<Call>();
+/**
+ * The entries that `once` has ended for a call, which happens all the same. Each is with the bucket that it was in,
+ * since an entry that has ended no longer knows its class.
+ */
+export const promised = new WeakMap<Entry, Entry['bucket']>();
 
 /** Whether a call that had to wait should still happen. */
 export function isWanted(call: Call): boolean {
-  return !call.aborted && (!call.entry.ended || promised.has(call));
+  return !call.aborted && (!call.entry.ended || promised.has(call.entry));
 }
 
 // A function of its own, so that the cleanup cannot see the owner.
@@ -27,7 +30,7 @@ function watch(entry: Entry): Set<Call> {
 export function setWaiting(call: Call, waiting: boolean): void {
   call.track().waiting = waiting;
   const calls = ensure(waitingCalls, call.entry, () => watch(call.entry));
-  if (waiting && !promised.has(call)) calls.add(call);
+  if (waiting && !promised.has(call.entry)) calls.add(call);
   else calls.delete(call);
 }
 

@@ -8,7 +8,7 @@ import {
   type Subscription,
 } from 'tsyringe-event-aggregator';
 import { deferred, isPending, rejection, turn, until } from '../support/async.js';
-import { Ask, fail, heard, listen, never, Ping, Poll, Pong, rootOf, setUp } from '../support/bus.js';
+import { Ask, fail, heard, later, listen, never, Ping, Poll, Pong, rootOf, setUp } from '../support/bus.js';
 
 interface Handles {
   bus: EventAggregator;
@@ -127,6 +127,60 @@ test('the call that once has taken still runs after its wait in a mailbox', asyn
   gate.resolve();
   await bus.drain();
   expect(log).toEqual([1, 2]);
+});
+
+describe.each<[string, object]>([
+  ['debounceMs', { debounceMs: 1 }],
+  ['a schedule', { schedule: ({ run }: any) => turn().then(run) }],
+  ['a schedule and debounceMs', { schedule: ({ run }: any) => run(), debounceMs: 1 }],
+  ['middleware', { use: [{ deliver: later }] }],
+])('the call that once has taken, while it waits for %s,', (_, options) => {
+  test.each<[string, (handles: Handles) => void, number[]]>([
+    ['is dropped when its owner is disposed', ({ owner }) => owner.dispose(), []],
+    ['still runs after unregister', ({ bus, owner }) => bus.unregister(owner), [1]],
+  ])('%s', async (_, end, expected) => {
+    const setup = subscribed(Ping, () => {}, { ...options, once: true });
+    setup.bus.publish(new Ping(1));
+    end(setup);
+    await setup.bus.drain();
+    await turn();
+    expect([setup.log, setup.failures]).toEqual([expected, []]);
+  });
+});
+
+test('the call that once has taken is dropped from a mailbox when its owner is disposed', async () => {
+  const { bus, log } = setUp();
+  const gate = deferred();
+  class View {
+    @Subscribe(Ping, { concurrency: 1 })
+    @Subscribe(Pong, { concurrency: 1, once: true })
+    show({ n }: Ping) {
+      log.push(n);
+      return gate.promise;
+    }
+    dispose() {}
+  }
+  const view = new View();
+  bus.register(view);
+  for (const event of [new Ping(1), new Pong(2)]) bus.publish(event);
+  view.dispose();
+  gate.resolve();
+  await bus.drain();
+  expect(log).toEqual([1]);
+});
+
+test('a handler with once is not retried after it has disposed its owner', async () => {
+  const setup = subscribed(Ping, () => (setup.owner.dispose(), fail('x')()), { once: true, use: [retrying(turn)] });
+  setup.bus.publish(new Ping(1));
+  await setup.bus.drain();
+  expect([setup.log, setup.failures.length]).toEqual([[1], 1]);
+});
+
+test('a handler with once is not called if the end of its subscription disposes its owner', () => {
+  const { bus, log, owner } = subscribed(Ping, () => {}, { once: true });
+  bus.whileSubscribed(Ping, () => () => owner.dispose());
+  bus.publish(new Ping());
+  expect(log).toEqual([]);
 });
 
 test('a burst that overfills a mailbox evicts no healthy handler, and the accepted calls run', async () => {

@@ -83,6 +83,7 @@ export class World {
 
   disposeOwner(owner: object) {
     this.endAll((each) => each.owner === owner);
+    for (const call of this.calls) call.isOrphan ||= call.subscription.owner === owner;
     const disposers = [];
     for (let call = this.current; call; call = call.send.parent) disposers.push(call);
     // A call that has not returned yet is on the stack too, even where a report has left its chain.
@@ -202,8 +203,8 @@ export class World {
     subscription.isBusy = false;
   }
 
-  private isWanted({ subscription, abortedBy }: any) {
-    return abortedBy === undefined && (subscription.active || !!subscription.once);
+  private isWanted({ subscription, abortedBy, isOrphan }: any) {
+    return abortedBy === undefined && (subscription.active || (!!subscription.once && !isOrphan));
   }
 
   private wrap(call: any) {
