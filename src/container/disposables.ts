@@ -1,6 +1,6 @@
 // tsyringe holds whatever it builds that has a dispose() method, in the container that built it, until that is disposed.
 import { findOwner, releases } from '../subscriptions/owners.js';
-import { ensure } from '../util/values.js';
+import { ensure, isThenable } from '../util/values.js';
 import type { Container, Disposable } from './internals.js';
 
 // Weak, so that an instance which outlives its container keeps none of the others.
@@ -24,6 +24,16 @@ export function keepIn(owner: Container, builder: Container, built: object): obj
   return instance;
 }
 
-function release(container: WeakRef<Container>, instance: Disposable): void {
-  container.deref()?.disposables.delete(instance);
+function release(ref: WeakRef<Container>, instance: Disposable, disposer: () => unknown): unknown {
+  const container = ref.deref();
+  if (!container?.disposables.delete(instance)) return disposer();
+  const { disposal } = container;
+  const result = disposer();
+  // A disposer that has started the container's disposal may be waiting for that.
+  if (!isThenable(result) || container.disposal !== disposal) return result;
+  const running = (container.runningDisposers ??= new Set());
+  const promise = Promise.resolve(result);
+  running.add(promise);
+  // The caller gets a new promise, so that a failure which it ignores is still an unhandled rejection.
+  return promise.finally(() => running.delete(promise));
 }

@@ -1,9 +1,9 @@
 import { report } from '../delivery/dispatch.js';
-import { Waiter } from '../delivery/waiter.js';
 import { dispose } from '../features/dispose.js';
 import { drain } from '../features/drain.js';
 import { HandlerFailed } from '../messages/notices.js';
 import type { Part, Scope } from '../scopes/scope.js';
+import { startTimer } from '../util/platform.js';
 import { classNameOf, ignore } from '../util/values.js';
 import { endOwned } from './adoption.js';
 import { buses, busesAbove } from './buses.js';
@@ -21,20 +21,15 @@ export async function disposeContainer(container: Container): Promise<void> {
   }
 
   const deadline = Date.now() + scope.settings.disposeTimeoutMs;
-  const left = (): { timeoutMs: number } => ({ timeoutMs: Math.max(0, deadline - Date.now()) });
+  const left = (): number => Math.max(0, deadline - Date.now());
   // Only a scope waits. What is left at the deadline is reported when the scope closes.
-  const mustWait = (): boolean => !!scope.parent && scope.busy > 0 && Date.now() < deadline;
-  const wait = (): Promise<void> => drain(scope, left()).catch(ignore);
+  const mustWait = (): boolean => !!scope.parent && scope.busy > 0 && left() > 0;
+  const wait = (): Promise<void> => drain(scope, { timeoutMs: left() }).catch(ignore);
 
   const first = scope
     .family()
     .flatMap((each) => [...(each.find(beforeDisposalOf) ?? [])].flatMap((hook) => hook() ?? []));
-  if (first.length) {
-    const waiter = new Waiter();
-    waiter.bound(left(), String);
-    void Promise.allSettled(first).then(() => waiter.resolve(undefined));
-    await waiter.promise.catch(ignore);
-  }
+  if (first.length) await settled(first, left());
   if (mustWait()) await wait();
   scope.closing = true;
   endUnbuilt(scope);
@@ -66,7 +61,18 @@ async function runDisposers(container: Container): Promise<void> {
   // Not a copy of the set, since an owner that an earlier disposer disposes leaves it.
   for (const instance of container.disposables) running.push(run(instance));
   await Promise.all(running);
+  // What is left was called by hand. The wait has a limit, since such a disposer may be awaiting this disposal.
+  if (container.runningDisposers?.size && scope)
+    await settled(container.runningDisposers, scope.settings.disposeTimeoutMs);
   if (errors.length) throw errors[0];
+}
+
+/** Resolves when all have settled, or the time is up. */
+function settled(promises: Iterable<Promise<unknown>>, limitMs: number): Promise<void> {
+  return new Promise((resolve) => {
+    const stop = startTimer(limitMs, resolve);
+    void Promise.allSettled(promises).then(stop).then(resolve);
+  });
 }
 
 /** A dead container builds nothing, so a message for one of these is unheard, and is reported as that. */

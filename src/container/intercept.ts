@@ -55,8 +55,7 @@ export function intercept(container: Container): void {
     return child;
   };
   // A second call, as from a second signal, waits for the first.
-  let disposal: Promise<void> | undefined;
-  container.dispose = () => (disposal ??= disposeContainer(container));
+  container.dispose = () => (container.disposal ??= disposeContainer(container));
   // Both of these drop the bus's registration.
   container.reset = () => {
     reset.call(container);
@@ -133,7 +132,7 @@ function provide(
     owner,
     type,
     registration: keeper,
-    shared: shared || isBuildingShared(container),
+    shared: shared || currentBuild(container)?.shared,
     detached,
   };
   const mayBuild = shared && registration.instance === undefined && !('useValue' in provider);
@@ -182,7 +181,7 @@ function create(container: Container, type: MessageClass, context: unknown, orig
 /** The proxy of `delay()` builds later, and still on behalf of whoever got it. */
 function createLater(container: Container, type: Delayed, context: unknown): object {
   const owner = currentOwner(container);
-  const shared = isBuildingShared(container);
+  const shared = currentBuild(container)?.shared;
   const resolve = (): object =>
     during({ container, owner, shared }, () => container.resolve(type.wrap() as InjectionToken<object>, context));
   let instance: object | undefined;
@@ -190,8 +189,4 @@ function createLater(container: Container, type: Delayed, context: unknown): obj
   const proxy = type.createProxy(build);
   delayed.set(proxy, build);
   return proxy;
-}
-
-function isBuildingShared(container: Container): boolean | undefined {
-  return currentBuild(container)?.shared;
 }

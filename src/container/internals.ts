@@ -30,6 +30,10 @@ export interface Container extends DependencyContainer {
   listedBefore?: number;
   /** Ours: `perScopeListings.count` when it was last found to have every listed registration that its children copy. */
   completeAt?: number;
+  /** Ours: what its `dispose()` gave. */
+  disposal?: Promise<void>;
+  /** Ours: the async disposers of the owners that it has let go of, until they settle. */
+  runningDisposers?: Set<Promise<unknown>>;
   readonly disposables: Set<Disposable>;
   readonly _registry: {
     entries(): Iterable<[unknown, Registration[]]>;

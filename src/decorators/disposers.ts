@@ -12,8 +12,9 @@ function watcherOf(disposer: object, owner?: object): object {
   const watcher = new Proxy(disposer as () => unknown, {
     apply(target, self: unknown, args): unknown {
       const disposed = owner ?? self;
-      if (isObject(disposed)) identityOf(disposed)?.dispose();
-      return Reflect.apply(target, self, args);
+      const identity = isObject(disposed) && identityOf(disposed);
+      const run = (): unknown => Reflect.apply(target, self, args);
+      return identity ? identity.dispose(run) : run();
     },
   });
   watchers.set(watcher, !!owner);

@@ -14,8 +14,8 @@ function handlerOf({ target, options }: Declaration | Subscriber): unknown {
   return typeof target === 'function' ? target : options;
 }
 
-/** For an instance that a container holds for disposal: what makes it let go. */
-export const releases = new WeakMap<object, () => void>();
+/** For an instance that a container holds for disposal: what makes it let go, and runs the disposer. */
+export const releases = new WeakMap<object, (disposer: () => unknown) => unknown>();
 
 /** An object that subscribes, whichever of its proxies stands for it. */
 export class Owner extends Identity {
@@ -74,10 +74,11 @@ export class Owner extends Identity {
     if (subscribers[0]?.owner !== object) for (const subscriber of subscribers) subscriber.owner = object;
   }
 
-  dispose(): void {
+  dispose(disposer: () => unknown): unknown {
     for (const entry of this.entries) entry.end();
     this.running?.values().forEach((call) => call.ownerDisposed());
-    releases.get(this.first)?.();
+    const release = releases.get(this.first);
+    return release ? release(disposer) : disposer();
   }
 
   private addToIndex(subscriber: Subscriber): void {

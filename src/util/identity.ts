@@ -5,8 +5,8 @@ export abstract class Identity {
   /** `first` is the object, or whichever proxy of it was met first. */
   constructor(readonly first: object) {}
 
-  /** Called just before one of the object's disposers. */
-  abstract dispose(): void;
+  /** Runs one of the object's disposers, and gives what its caller is to get. */
+  abstract dispose(disposer: () => unknown): unknown;
 }
 
 const KEY = Symbol('owner');

@@ -4,7 +4,7 @@ import { actionBound, makeAutoObservable, makeObservable } from 'mobx';
 import { delay, inject, injectable, instanceCachingFactory, Lifecycle } from 'tsyringe';
 import { EventAggregator, HandlerFailed, registerEventAggregator, Subscribe } from 'tsyringe-event-aggregator';
 import { afterCommit, runInScope, unitOfWork } from 'tsyringe-event-aggregator/node';
-import { deferred, rejection, turn } from '../support/async.js';
+import { deferred, isPending, rejection, turn } from '../support/async.js';
 import { fail, heard, newContainer, Ping, Pong, rootOf, scopeOf, warnings } from '../support/bus.js';
 import { dropped, expectCollected } from '../support/gc.js';
 
@@ -259,4 +259,57 @@ test('a second dispose() waits for the first, and does not close the bus under a
   later.resolve();
   await Promise.all(disposals);
   expect(pongs).toHaveLength(1);
+});
+
+describe('an async disposer that was called by hand', () => {
+  function resolved(dispose: () => Promise<unknown>, options?: { disposeTimeoutMs: number }) {
+    class Session {
+      @Subscribe(Ping) hear() {}
+      dispose() {
+        log.push('disposed');
+        return dispose();
+      }
+    }
+    const root = rootOf({ disposeTimeoutMs: 600_000, ...options });
+    return { ...root, Session, failures: heard(root.bus, HandlerFailed) };
+  }
+
+  test.each(['the root', 'a child', 'a scope'])('is awaited by %s, and may still publish', async (where) => {
+    const later = deferred();
+    const { container: root, bus, Session } = resolved(() => later.promise.then(() => bus.publish(new Pong())));
+    const container = { 'a child': root.createChildContainer(), 'a scope': scopeOf(root).container }[where] ?? root;
+    const pongs = heard(bus, Pong);
+    const byHand = container.resolve(Session).dispose();
+    const disposal = Promise.resolve(container.dispose());
+    expect(await isPending(disposal)).toBe(true);
+    later.resolve();
+    await Promise.all([byHand, disposal]);
+    expect([pongs.length, log]).toEqual([1, ['disposed']]);
+  });
+
+  test('gives its failure to its caller alone', async () => {
+    const { container, Session, failures } = resolved(() => turn().then(fail('x')));
+    const byHand = rejection(container.resolve(Session).dispose());
+    await container.dispose();
+    expect([await byHand, failures]).toEqual(['x', []]);
+  });
+
+  test('is let go once it has settled', async () => {
+    const { container, bus, Session } = resolved(async () => {});
+    await expectCollected(dropped((session = container.resolve(Session)) => (void session.dispose(), session)));
+    await container.dispose();
+    expect(bus.signal.aborted).toBe(true);
+  });
+
+  test('may itself dispose the container', async () => {
+    const { container, bus, Session } = resolved(async () => container.dispose());
+    await container.resolve(Session).dispose();
+    expect([bus.signal.aborted, log]).toEqual([true, ['disposed']]);
+  });
+
+  test('is awaited for disposeTimeoutMs at most, since it may be waiting for the container', async () => {
+    const { container, bus, Session } = resolved(() => turn().then(() => container.dispose()), { disposeTimeoutMs: 1 });
+    await container.resolve(Session).dispose();
+    expect(bus.signal.aborted).toBe(true);
+  });
 });
