@@ -4,6 +4,7 @@ import type { Channel, EventAggregator, Subscription } from '../index.js';
 import { isAdopted, resolveDetached } from '../internal/builds.js';
 import { channel as aChannel, checkOptions } from '../internal/checks.js';
 import { report } from '../internal/reports.js';
+import { restartable } from '../internal/restarts.js';
 import { classNameOf } from '../internal/values.js';
 import { Binding, type Bound, useBinding } from './binding.js';
 import { useProvided } from './provider.js';
@@ -27,12 +28,15 @@ interface ViewModel<T> {
 }
 
 class ViewModelBinding extends Binding<undefined> {
+  private readonly starts: (() => Subscription)[];
+
   constructor(
     private readonly bus: EventAggregator,
     private readonly owners: readonly object[],
-    private readonly channel: Channel | undefined,
+    channel: Channel | undefined,
   ) {
     super();
+    this.starts = owners.map((owner) => restartable(bus, owner, { channel, keepAlive: true }));
   }
 
   protected subscribe(): Bound {
@@ -41,9 +45,7 @@ class ViewModelBinding extends Binding<undefined> {
     // What a factory gave may have turned out to be shared.
     const unsubscribe = (): void => all.forEach((each, at) => isAdopted(bus, owners[at]) || each.unsubscribe());
     try {
-      for (const owner of owners) {
-        all.push(bus.register(owner, { channel: this.channel, optional: true, keepAlive: true }));
-      }
+      for (const start of this.starts) all.push(start());
     } catch (error) {
       unsubscribe();
       throw error;

@@ -19,7 +19,7 @@ export class Subscriber {
     readonly target: Declaration['target'],
     readonly options: Options,
     /** Calls the handler, inside the wrappers of its options. */
-    readonly step: (call: never, subscriber: Subscriber) => unknown,
+    public step: (call: never, subscriber: Subscriber) => unknown,
     /** What is known of the owner, whichever of its proxies is `this`. */
     readonly identity: { running?: LinkedList<{ ownerDisposed(): void }> } | undefined,
   ) {}

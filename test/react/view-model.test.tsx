@@ -225,6 +225,65 @@ describe.each(modes)('in %s', (_, Mode) => {
     }),
   );
 
+  describe.each<[string, object]>([
+    ['alone', {}],
+    ['with debounceMs', { debounceMs: 1 }],
+    ['with a schedule', { schedule: ({ run }: any) => void Promise.resolve().then(run) }],
+  ])('replay, %s,', (_, options) => {
+    class Feed {
+      events: number[] = [];
+
+      @Subscribe(Ping, { ...options, replay: true })
+      @Subscribe(Object, { ...options, replay: true })
+      add({ n }: any) {
+        this.events.push(n);
+      }
+    }
+
+    test('gives each instance a retained event once', async () => {
+      const { bus, show } = setUp(Mode);
+      bus.publish(new Ping(1), { retain: true });
+      show([0, 1].map((key) => <View key={key} token={Feed} />));
+      await bus.drain();
+      expect([...used].map(({ events }) => events)).toEqual([[1], [1]]);
+    });
+
+    withActivity(() =>
+      test('gives an activity that is shown again only what it has missed', async () => {
+        const { bus, show } = setUp(Mode);
+        const event = new Ping(1);
+        const steps = [
+          ['visible', event],
+          ['hidden'],
+          ['visible', event],
+          ['hidden', new Ping(2)],
+          ['visible'],
+        ] as const;
+        for (const [mode, sent] of steps) {
+          show(<Activity mode={mode} children={<View token={Feed} />} />);
+          if (sent) bus.publish(sent, { retain: true });
+          await bus.drain();
+        }
+        expect([...used].map(({ events }) => events)).toEqual([[1, 1, 2]]);
+      }),
+    );
+  });
+
+  withActivity(() =>
+    test('a once that has fired stays ended when an activity is shown again', () => {
+      class Greeter extends Counter {
+        @Subscribe(Pong, { once: true })
+        greet() {}
+      }
+      const { bus, show, publish } = setUp(Mode);
+      show(<Activity mode="visible" children={<View token={Greeter} />} />);
+      publish(new Pong());
+      for (const mode of ['hidden', 'visible'] as const)
+        show(<Activity mode={mode} children={<View token={Greeter} />} />);
+      expect(live(bus)).toEqual(['Ping', 'Ask']);
+    }),
+  );
+
   test.each(['dispose', Symbol.dispose, Symbol.asyncDispose])('a failure of %p is a HandlerFailed', async (key) => {
     const error = new Error('broken');
     class Broken {
