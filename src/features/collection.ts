@@ -14,6 +14,7 @@ export function sweep(scope: Scope): void {
     entry.end();
     if (!entry.traits.dormant) notify(scope, new SubscriberCollected(entry.name));
   }
+  scope.sweepAbove = Math.max(scope.sweepAbove, 2 * scope.size);
 }
 
 /** One finalizer serves all the subscribers of a scope, since one for each would take a tenth more memory. */
@@ -35,5 +36,8 @@ const finalizerOf: Part<() => void> = (scope) => finalizerFor(new WeakRef(scope)
 
 /** Ends a subscription once its owner, and so its subscriber, has been collected. */
 export function endOnCollection(scope: Scope, subscriber: Subscriber): void {
-  finalizers.register(subscriber, scope.part(finalizerOf));
+  const finalizer = scope.part(finalizerOf);
+  finalizers.register(subscriber, finalizer);
+  // On Node 20 another library can stop all the finalizers of a process, so growth calls for a sweep too.
+  if (scope.size > scope.sweepAbove) finalizer();
 }

@@ -22,6 +22,8 @@ export class Scope extends Registry {
   /** In the root alone: the pending work of all the scopes. */
   work: object | undefined = undefined;
   ownState: State = 'open';
+  /** With more subscriptions than this, it looks for those of collected owners: see collection.ts. */
+  sweepAbove = 1000;
   /** Set once its container builds no more. */
   declare closing?: boolean;
   /** Says why it may still be in use after its disposal. */

@@ -433,3 +433,20 @@ test('a dropped bus is collected with an owner that only the bus refers to', asy
   await expectCollected(ref);
   expect(ref.deref()).toBeUndefined();
 });
+
+test('the subscriptions of collected owners do not pile up where finalizers have stopped, as on Node 20', async () => {
+  // Not a spy, which would remember every target.
+  const register = Object.getOwnPropertyDescriptor(FinalizationRegistry.prototype, 'register')!;
+  FinalizationRegistry.prototype.register = () => {};
+  try {
+    const { bus } = setUp();
+    const collected = heard(bus, SubscriberCollected);
+    for (let round = 0; round < 8; round++) {
+      for (let owners = 0; owners < 500; owners++) bus.subscribe(Ping, () => {}, { owner: {} });
+      await collectGarbage();
+    }
+    expect(collected.length).toBeGreaterThanOrEqual(2000);
+  } finally {
+    Object.defineProperty(FinalizationRegistry.prototype, 'register', register);
+  }
+});
