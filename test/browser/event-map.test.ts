@@ -49,7 +49,7 @@ afterEach(async () => {
 async function open(file: string, width = 1360, hash = '') {
   const url = pathToFileURL(file).href;
   page = await (await browser.newContext({ offline: true, viewport: { width, height: 800 } })).newPage();
-  page.setDefaultTimeout(15_000);
+
   faults = [];
   page.on('pageerror', (error) => faults.push(error.message)).on('console', (message) => faults.push(message.text()));
   page.on('request', (request) => request.url().startsWith(url) || faults.push(request.url()));

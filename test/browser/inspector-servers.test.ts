@@ -63,7 +63,7 @@ describeWithPostgres('on PostgreSQL', (newDatabase) => {
   test('of 112 dead letters the newest are first, and the rest can be searched for and asked for', async () => {
     const { bus, outbox, url } = await application();
     const handler = ({ n }: Placed) => fail(new Error(`Order ${n} has no mailbox`))();
-    outbox.subscribe(Placed, handler, { name: 'mail', maxAttempts: 1, concurrency: 1 });
+    outbox.subscribe(Placed, handler, { name: 'mail', maxAttempts: 1, key: () => 1 });
     const strange = `it's $(echo no) "7"; *`;
     await outbox.transaction(() => {
       for (let n = 1; n <= 112; n++) bus.publish(new Placed(n), { id: n === 7 ? strange : undefined });

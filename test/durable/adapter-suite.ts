@@ -5,7 +5,7 @@ import { type Adapter, openOutbox, type OutboxOptions, postgresStore } from 'tsy
 import { afterCommit, unitOfWork } from 'tsyringe-event-aggregator/node';
 import { deferred, rejection } from '../support/async.js';
 import { fail, heard, Ping, rootOf } from '../support/bus.js';
-import { byKey, deadLettersOf, Paid, Placed, range, rowCount } from './app.js';
+import { byKey, deadLettersOf, Paid, Placed, range, rowCount, SHORT_MS } from './app.js';
 import { afterTest, eventually, type TestDatabase } from './databases.js';
 
 type Work = (tx: any) => Promise<any>;
@@ -247,7 +247,7 @@ export function adapterSuite(
       void late.promise.then(async () => (outcomes = await Promise.allSettled([write(tx), orm.transaction(write)])));
       await orm.run(tx, 'select pg_sleep(100)::text');
     };
-    await handle(act, { timeoutMs: 1500, maxAttempts: 20 });
+    await handle(act, { timeoutMs: SHORT_MS, maxAttempts: 20 });
     await eventually(() => outcomes.length);
     expect([outcomes.map(({ status }) => status), await deadLettersOf(outbox)]).toEqual([['rejected', 'rejected'], []]);
     await expectPlaced([1]);

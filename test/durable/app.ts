@@ -64,6 +64,9 @@ export async function replica(
   };
 }
 
+/** A lease or a time limit that a test waits out. A healthy step keeps to it even on a busy machine. */
+export const SHORT_MS = 2000;
+
 export const byKey = { key: (event: Placed) => event.key };
 
 export const range = (count: number) => Array.from({ length: count }, (_, n) => n);

@@ -3,7 +3,19 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Client, types } from 'pg';
 import { isPending } from '../support/async.js';
 import { fail } from '../support/bus.js';
-import { byKey, deadLettersOf, emptied, Paid, Placed, publishAll, range, replica, rowCount, sorted } from './app.js';
+import {
+  byKey,
+  deadLettersOf,
+  emptied,
+  Paid,
+  Placed,
+  publishAll,
+  range,
+  replica,
+  rowCount,
+  SHORT_MS,
+  sorted,
+} from './app.js';
 import { afterTest, describeWithPostgres, eventually, type TestDatabase } from './databases.js';
 import { network } from './network.js';
 
@@ -28,7 +40,7 @@ describeWithPostgres('PostgreSQL', (newDatabase, server) => {
     const { pool, drop, heal } = await network(database);
     const { bus, outbox, listen, connection, failures } = await replica(database, {
       pool: { ...pool, max: 3 },
-      leaseMs: 1000,
+      leaseMs: SHORT_MS,
     });
     const calls = listen();
     await outbox.drain();
@@ -49,7 +61,7 @@ describeWithPostgres('PostgreSQL', (newDatabase, server) => {
     const database = await newDatabase();
     const { bus, outbox, listen } = await replica(database);
     await database.sql('create table stock as select 0 as n');
-    listen({ transactional: true, timeoutMs: 1500, maxAttempts: 2 }, async (_, { attempt }) => {
+    listen({ transactional: true, timeoutMs: SHORT_MS, maxAttempts: 2 }, async (_, { attempt }) => {
       await outbox.current().query('update stock set n = n + 1');
       if (attempt === 1) await outbox.current().query('select pg_sleep(50)');
     });
@@ -60,11 +72,13 @@ describeWithPostgres('PostgreSQL', (newDatabase, server) => {
 
   test('while the events table is locked, the statements that it gives up on do not pile up on the server', async () => {
     const database = await newDatabase();
-    const { bus, outbox, listen } = await replica(database, {
-      pool: { max: 3, query_timeout: 150, application_name: 'piling' },
+    const { bus, outbox, listen, connection } = await replica(database, {
+      pool: { max: 3, application_name: 'piling' },
     });
     const calls = listen();
     await outbox.drain();
+    // Only now, since making the tables may take longer.
+    connection.options.query_timeout = 150;
     const locker = await sessionOf(database);
     await locker.query('begin; lock table outbox_events');
     bus.publish(new Placed());
@@ -172,7 +186,7 @@ describeWithPostgres('PostgreSQL', (newDatabase, server) => {
     const { bus, listen, connection, failures } = await replica(database, { pool: { max: 1 } });
     const taken: Promise<any>[] = [];
     bus.use({ deliver: (_, next) => (taken.length || taken.push(connection.connect()), next()) });
-    const calls = listen({ transactional: true, timeoutMs: 1000, maxAttempts: 1 });
+    const calls = listen({ transactional: true, timeoutMs: SHORT_MS, maxAttempts: 1 });
     await bus.publishAsync(new Placed());
     await eventually(() => failures.length);
     (await taken[0]).release();
@@ -202,8 +216,8 @@ describeWithPostgres('PostgreSQL', (newDatabase, server) => {
 
   test('a batch that exceeds statement_timeout is stored in parts', async () => {
     const database = await newDatabase();
-    const { bus, outbox, listen } = await replica(database, { pool: { statement_timeout: 700 } });
-    await database.sql(`create function slow() returns trigger language plpgsql as $$ begin perform pg_sleep(0.05); return new; end $$;
+    const { bus, outbox, listen } = await replica(database, { pool: { statement_timeout: SHORT_MS } });
+    await database.sql(`create function slow() returns trigger language plpgsql as $$ begin perform pg_sleep(${SHORT_MS / 1000 / 15}); return new; end $$;
       create trigger slow before insert on outbox_events for each row execute function slow()`);
     const calls = listen(byKey);
     await Promise.all(range(20).map((n) => bus.publishAsync(new Placed(n))));

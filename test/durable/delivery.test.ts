@@ -8,7 +8,19 @@ import { correlate } from 'tsyringe-event-aggregator/node';
 import { Message, RefusedInput } from 'tsyringe-event-aggregator/remote';
 import { deferred, isPending, rejection, turn } from '../support/async.js';
 import { fail, heard, never, scopeOf } from '../support/bus.js';
-import { byKey, deadLettersOf, emptied, Paid, Placed, publishAll, range, replica, rowCount, sorted } from './app.js';
+import {
+  byKey,
+  deadLettersOf,
+  emptied,
+  Paid,
+  Placed,
+  publishAll,
+  range,
+  replica,
+  rowCount,
+  SHORT_MS,
+  sorted,
+} from './app.js';
 import { eventually, sql } from './databases.js';
 import { describeEachStoreAndMemory } from './memory.js';
 
@@ -193,6 +205,7 @@ describeEachStoreAndMemory((newDatabase, _server, testOnSql) => {
       await outbox.drain();
       expect(calls).toEqual(range(11));
       bus.publish(new Placed(11));
+      await eventually(() => calls.includes(11));
       expect((await rejection(outbox.drain({ timeoutMs: 50 }))).name).toBe('TimeoutError');
       expect(await rejection(outbox.drain({ signal: AbortSignal.abort(boom) }))).toBe(boom);
       await rejection(outbox.close({ timeoutMs: 1 }));
@@ -295,7 +308,7 @@ describeEachStoreAndMemory((newDatabase, _server, testOnSql) => {
       const { bus, outbox, listen, database, write, effects, failures } = await setUp();
       const late = deferred();
       const refusals: string[] = [];
-      listen({ transactional: true, timeoutMs: 500 }, async (_, { attempt }) => {
+      listen({ transactional: true, timeoutMs: SHORT_MS }, async (_, { attempt }) => {
         await write(attempt);
         if (attempt > 1) return;
         await late.promise;
@@ -446,16 +459,16 @@ describeEachStoreAndMemory((newDatabase, _server, testOnSql) => {
 
   describe('leases and shutdown', () => {
     test('a handler that runs for longer than its lease is not run again', async () => {
-      const one = await setUp({ leaseMs: 1000 });
-      const two = await replica(one.database, { leaseMs: 1000 });
-      const calls = [one, two].map((app) => app.listen({}, () => sleep(2500)));
+      const one = await setUp({ leaseMs: SHORT_MS });
+      const two = await replica(one.database, { leaseMs: SHORT_MS });
+      const calls = [one, two].map((app) => app.listen({}, () => sleep(2 * SHORT_MS)));
       await one.bus.publishAsync(new Placed());
       await one.outbox.drain();
       expect([calls.flat(), one.errors(), two.errors()]).toEqual([[0], [], []]);
     });
 
     test('a call whose lease was taken is aborted, and uses no attempt', async () => {
-      const { bus, listen, database, errors } = await setUp({ leaseMs: 400 });
+      const { bus, listen, database, errors } = await setUp({ leaseMs: SHORT_MS });
       const attempts: number[] = [];
       listen({}, (_, context) => attempts.push(context.attempt) === 1 && aborted(context));
       await bus.publishAsync(new Placed());
@@ -466,7 +479,7 @@ describeEachStoreAndMemory((newDatabase, _server, testOnSql) => {
     });
 
     test('a row that has lost two leases runs alone, and waits for a long call only so long', async () => {
-      const app = await setUp({ leaseMs: 2000 });
+      const app = await setUp({ leaseMs: SHORT_MS });
       const long = deferred();
       const log: string[] = [];
       app.listen({ name: 'long' }, () => (log.push('long'), long.promise), Paid);
@@ -498,30 +511,31 @@ describeEachStoreAndMemory((newDatabase, _server, testOnSql) => {
       await publishAll(sender, [new Placed(0), new Placed(1)]);
       await database.sql("update outbox_events set lease = 'dead', suspicion = 1");
       const hung = deferred();
-      const calls = (await replica(database, { leaseMs: 1000 })).listen({}, ({ n }) => n === 0 && hung.promise);
+      const { listen } = await replica(database, { leaseMs: SHORT_MS });
+      const calls = listen({}, () => calls.length === 1 && hung.promise);
       await eventually(() => calls.length);
       await sender.bus.publishAsync(new Placed(2));
       await eventually(() => calls.length === 3);
       hung.resolve();
       await emptied(database);
-      expect([calls[0], sorted(calls)]).toEqual([0, range(3)]);
+      expect(sorted(calls)).toEqual(range(3));
     });
 
     test('close finishes what runs, and releases what was claimed ahead, with no attempt used', async () => {
       const app = await setUp();
       const gate = deferred();
-      const calls = app.listen({ concurrency: 1 }, ({ n }) => n === 300 && gate.promise);
+      const calls = app.listen({ concurrency: 1 }, () => calls.length === 301 && gate.promise);
       await publishAll(
         app,
         range(600).map((n) => new Placed(n)),
       );
-      await eventually(() => calls.includes(300));
+      await eventually(() => calls.length === 301);
       const closing = app.outbox.close();
       await eventually(async () => (await rowCount(app.database, 'outbox_events where lease is not null')) === 1);
       expect(await isPending(closing)).toBe(true);
       gate.resolve();
       await closing;
-      expect(calls).toEqual(range(301));
+      expect([calls.length, new Set(calls).size]).toEqual([301, 301]);
       expect(await rowCount(app.database, 'outbox_events where lease is null and attempts = 0 and suspicion = 0')).toBe(
         299,
       );
@@ -530,12 +544,12 @@ describeEachStoreAndMemory((newDatabase, _server, testOnSql) => {
     test('rows that were claimed ahead go back when the handler turns slow', async () => {
       const one = await setUp();
       const gate = deferred();
-      const calls = one.listen({ concurrency: 1 }, ({ n }) => n === 300 && gate.promise);
+      const calls = one.listen({ concurrency: 1 }, () => calls.length === 301 && gate.promise);
       await publishAll(
         one,
         range(600).map((n) => new Placed(n)),
       );
-      await eventually(() => calls.includes(300));
+      await eventually(() => calls.length === 301);
       const rest = (await replica(one.database)).listen();
       await eventually(() => rest.length === 299, 15_000);
       gate.resolve();

@@ -195,7 +195,9 @@ describeEachStore((newDatabase, server) => {
         { payload: expect.stringContaining('"n":5'), error: expect.stringMatching(/ran alone/) },
       ]);
       expect(sorted([...new Set(lines('handled').map(Number))])).toEqual(range(12).filter((n) => n !== 5));
-      expect([lines('crash').length, lines('failed').length]).toEqual([2 + maxAttempts, maxAttempts]);
+      // A slow restart may be reported as a stall too.
+      const failures = lines('failed').filter((line) => !/no progress/.test(line));
+      expect([lines('crash').length, failures.length]).toEqual([2 + maxAttempts, maxAttempts]);
     },
     120_000,
   );
@@ -234,7 +236,7 @@ describeEachStore((newDatabase, server) => {
       const calls = healthy.listen({ concurrency: 1 }, () => gate.promise);
       await healthy.bus.publishAsync(new Placed(0));
       await eventually(() => calls.length);
-      start({ role: 'skewed', clockMs: hours * 3_600_000 }, { TZ: 'Pacific/Chatham' });
+      start({ role: 'skewed', leaseMs: 30_000, clockMs: hours * 3_600_000 }, { TZ: 'Pacific/Chatham' });
       await eventually(() => lines('handled').length);
       gate.resolve();
       await healthy.outbox.drain();

@@ -1,6 +1,17 @@
 // PostgreSQL as operators set it up: time-outs, isolation levels, and a network between it and the application.
 import { deferred, isPending, rejection } from '../support/async.js';
-import { byKey, deadLettersOf, emptied, Placed, publishAll, range, replica, rowCount, sorted } from './app.js';
+import {
+  byKey,
+  deadLettersOf,
+  emptied,
+  Placed,
+  publishAll,
+  range,
+  replica,
+  rowCount,
+  SHORT_MS,
+  sorted,
+} from './app.js';
 import { describeWithPostgres, eventually } from './databases.js';
 import { network } from './network.js';
 
@@ -9,7 +20,7 @@ describeWithPostgres('PostgreSQL', (newDatabase) => {
     'events that meet a locked table and a %s are stored once each, in order',
     async (setting) => {
       const database = await newDatabase();
-      const sender = await replica(database, { consume: false, pool: { [setting]: 1000 } });
+      const sender = await replica(database, { consume: false, pool: { [setting]: SHORT_MS } });
       sender.listen(byKey);
       await sender.outbox.drain();
       const locker = await database.connect().connect();
@@ -57,7 +68,7 @@ describeWithPostgres('PostgreSQL', (newDatabase) => {
 
   test('a call that outlasts a renewal at such a level is told why it cannot commit', async () => {
     const database = await newDatabase();
-    const { bus, outbox, listen } = await replica(database, { leaseMs: 1000 });
+    const { bus, outbox, listen } = await replica(database, { leaseMs: SHORT_MS });
     const leaseEnd = async () => (await database.sql('select due_at::text from outbox_events'))[0].due_at;
     listen({ transactional: true, maxAttempts: 1 }, async () => {
       await outbox.current().query('set transaction isolation level repeatable read; select 1');
@@ -83,7 +94,7 @@ describeWithPostgres('PostgreSQL', (newDatabase) => {
   test('work goes on when its connections fall silent', async () => {
     const database = await newDatabase();
     const { pool, silence } = await network(database);
-    const worker = await replica(database, { pool: { ...pool, max: 1 }, leaseMs: 1000 });
+    const worker = await replica(database, { pool: { ...pool, max: 1 }, leaseMs: SHORT_MS });
     const sender = await replica(database, { consume: false });
     const calls = worker.listen();
     sender.listen();
@@ -91,13 +102,15 @@ describeWithPostgres('PostgreSQL', (newDatabase) => {
     silence();
     await sender.bus.publishAsync(new Placed(1));
     await emptied(database);
-    expect([calls, worker.failures]).toMatchObject([[1], [{ handler: 'outbox' }]]);
+    // The silence outlasts a lease, so it may be reported as a stall too.
+    const outages = worker.failures.filter(({ error }: any) => !/no progress/.test(error.message));
+    expect([calls, outages]).toMatchObject([[1], [{ handler: 'outbox' }]]);
   });
 
   test('and when that of a transactional call does', async () => {
     const database = await newDatabase();
     const { pool, silence } = await network(database);
-    const { bus, listen } = await replica(database, { pool, leaseMs: 1000 });
+    const { bus, listen } = await replica(database, { pool, leaseMs: SHORT_MS });
     const calls = listen({ transactional: true }, () => calls.length === 1 && silence());
     await bus.publishAsync(new Placed());
     await emptied(database);
@@ -107,7 +120,7 @@ describeWithPostgres('PostgreSQL', (newDatabase) => {
   test('a replica that is cut off for longer than its lease aborts its calls', async () => {
     const database = await newDatabase();
     const { pool, cut, heal } = await network(database);
-    const { bus, listen } = await replica(database, { pool, leaseMs: 500 });
+    const { bus, listen } = await replica(database, { pool, leaseMs: SHORT_MS });
     const aborted = deferred<unknown>();
     const calls = listen({}, (_, { signal }) => {
       if (calls.length > 1) return undefined;

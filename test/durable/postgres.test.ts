@@ -4,7 +4,7 @@ import { openOutbox, postgresStore } from 'tsyringe-event-aggregator/durable';
 import { PostgresQueries } from '../../src/durable/postgres/queries.js';
 import { deferred, isPending, rejection } from '../support/async.js';
 import { fail } from '../support/bus.js';
-import { byKey, emptied, Placed, publishAll, range, replica, rowCount, sorted } from './app.js';
+import { byKey, emptied, Placed, publishAll, range, replica, rowCount, SHORT_MS, sorted } from './app.js';
 import { afterTest, describeWithPostgres, eventually } from './databases.js';
 import { tools } from './orms.js';
 
@@ -151,8 +151,10 @@ describeWithPostgres('PostgreSQL', (newDatabase, server) => {
 
   test('leases are renewed while a handler has the whole pool', async () => {
     const database = await newDatabase();
-    const one = await replica(database, { pool: { max: 1 }, leaseMs: 1000 });
-    const calls = one.listen({ transactional: true }, () => one.outbox.current().query('select pg_sleep(2.5)'));
+    const one = await replica(database, { pool: { max: 1 }, leaseMs: SHORT_MS });
+    const calls = one.listen({ transactional: true }, () =>
+      one.outbox.current().query(`select pg_sleep(${(2 * SHORT_MS) / 1000})`),
+    );
     await one.bus.publishAsync(new Placed());
     await eventually(() => calls.length);
     const others = (await replica(database)).listen();

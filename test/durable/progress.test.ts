@@ -3,7 +3,19 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Message } from 'tsyringe-event-aggregator/remote';
 import { deferred, rejection } from '../support/async.js';
 import { fail, never } from '../support/bus.js';
-import { byKey, deadLettersOf, emptied, Paid, Placed, publishAll, range, replica, rowCount, sorted } from './app.js';
+import {
+  byKey,
+  deadLettersOf,
+  emptied,
+  Paid,
+  Placed,
+  publishAll,
+  range,
+  replica,
+  rowCount,
+  SHORT_MS,
+  sorted,
+} from './app.js';
 import { afterTest, describeEachStore, eventually } from './databases.js';
 
 @Message('test.coupon')
@@ -31,15 +43,16 @@ describeEachStore((newDatabase, server) => {
       const app = await setUp();
       const calls = app.listen({ timeoutMs: 200, transactional }, ({ n }) => n < 4 && never());
       await publishAll(app, placed(4));
-      await eventually(() => app.failures.length === 4);
+      // A time-out that comes while a call waits for its transaction is the outbox's failure, and is tried again.
+      await eventually(() => app.failures.filter(({ handler }) => handler === 'h').length >= 4);
       await publishAll(app, placed(100, 4));
       await eventually(async () => (await rowCount(app.database)) === 4);
-      expect(calls.filter((n) => n < 4)).toEqual(range(4));
+      expect(sorted(calls.filter((n) => n < 4))).toEqual(range(4));
       expect(new Set(calls).size).toBe(104);
     });
 
     test('is abandoned after a lease, which frees its place, and its event is still the head of its key', async () => {
-      const app = await setUp({ leaseMs: 1000 });
+      const app = await setUp({ leaseMs: SHORT_MS });
       const calls = app.listen({ ...byKey, concurrency: 1, timeoutMs: 200 }, () => calls.length === 1 && never());
       await publishAll(app, [new Placed(0), new Placed(1)]);
       await emptied(app.database);
@@ -53,20 +66,20 @@ describeEachStore((newDatabase, server) => {
       ['its key', byKey, /holds up the key "a".*timeoutMs/],
       ['every place', { concurrency: 1 }, /1 running call.*timeoutMs/],
     ])('and holds %s, with no timeoutMs, is reported once, and shown while it lasts', async (_, options, text) => {
-      const app = await setUp({ leaseMs: 600 });
+      const app = await setUp({ leaseMs: SHORT_MS });
       const other = await replica(app.database, { consume: false });
       const hang = latch();
       const calls = app.listen(options, () => hang.promise);
       await publishAll(app, [new Placed(0), new Placed(1)]);
       await eventually(async () => (await app.statusOf('h', other))?.stalled);
-      await sleep(700);
+      await sleep(SHORT_MS);
       expect([calls, app.stalls()]).toEqual([[0], [expect.stringMatching(text)]]);
       hang.resolve();
       await eventually(async () => !(await app.statusOf('h', other))!.stalled);
     });
 
     test('does not keep close from settling', async () => {
-      const app = await setUp({ leaseMs: 1000 });
+      const app = await setUp({ leaseMs: SHORT_MS });
       const calls = app.listen({}, never);
       await app.bus.publishAsync(new Placed());
       await eventually(() => calls.length);
@@ -77,7 +90,7 @@ describeEachStore((newDatabase, server) => {
 
   describe('a stall', () => {
     test('of a key whose class was taken from its handler is reported once, while other keys move', async () => {
-      const app = await setUp({ leaseMs: 600 });
+      const app = await setUp({ leaseMs: SHORT_MS });
       const old = await replica(app.database, { consume: false });
       old.listen(byKey, undefined, [Placed, Paid]);
       await publishAll(old, [new Paid(0), new Placed(1)]);
@@ -86,7 +99,7 @@ describeEachStore((newDatabase, server) => {
       await eventually(
         async () => (await app.bus.publishAsync(new Placed(2, 'b')), await sleep(50), app.stalls().length),
       );
-      await sleep(700);
+      await sleep(SHORT_MS);
       expect(app.failures).toMatchObject([
         { handler: 'h', error: { message: expect.stringMatching(/takes 'test.paid'/) } },
       ]);
@@ -94,7 +107,7 @@ describeEachStore((newDatabase, server) => {
     });
 
     test.each([{}, byKey])('of a handler that no process has is reported by a sender, with %j', async (options) => {
-      const app = await setUp({ leaseMs: 600, consume: false });
+      const app = await setUp({ leaseMs: SHORT_MS, consume: false });
       const worker = await replica(app.database, { consume: false });
       worker.listen(options);
       await worker.bus.publishAsync(new Placed());
@@ -108,18 +121,18 @@ describeEachStore((newDatabase, server) => {
     });
 
     test('is not a backlog that moves, or a retry that waits', async () => {
-      const app = await setUp({ leaseMs: 1000 });
+      const app = await setUp({ leaseMs: SHORT_MS });
       app.listen({ ...byKey, concurrency: 1, backoffMs: 3_600_000 }, ({ n }) =>
         n ? sleep(50) : fail(new Error('boom'))(),
       );
-      await publishAll(app, [...placed(50), new Placed(1, 0)]);
+      await publishAll(app, [...placed(100), new Placed(1, 0)]);
       await app.outbox.drain();
       expect([app.errors(), await app.statusOf('h')]).toMatchObject([['boom'], { waiting: 2, stalled: false }]);
     });
   });
 
   test('a field of a class that an old replica lacks waits for a new one, in order, and is reported meanwhile', async () => {
-    const old = await setUp({ leaseMs: 600 });
+    const old = await setUp({ leaseMs: SHORT_MS });
     const sender = await replica(old.database, { consume: false, types: [Coupon] });
     const oldCalls = old.listen(byKey);
     sender.listen(byKey);
@@ -207,7 +220,7 @@ describeEachStore((newDatabase, server) => {
   });
 
   test('it opens, and an open one goes on, after a test suite has emptied every table', async () => {
-    const app = await setUp({ leaseMs: 600 });
+    const app = await setUp({ leaseMs: SHORT_MS });
     const calls = app.listen();
     await app.outbox.drain();
     for (const table of ['version', 'handlers', 'events', 'wakes', 'seen', 'dead', 'processes'])

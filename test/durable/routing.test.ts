@@ -4,7 +4,19 @@ import { ANY_CHANNEL, Undelivered } from 'tsyringe-event-aggregator';
 import { bridge, Message, portTransport, type Transport } from 'tsyringe-event-aggregator/remote';
 import { deferred, rejection } from '../support/async.js';
 import { fail, heard } from '../support/bus.js';
-import { byKey, deadLettersOf, emptied, Paid, Placed, publishAll, range, replica, rowCount, sorted } from './app.js';
+import {
+  byKey,
+  deadLettersOf,
+  emptied,
+  Paid,
+  Placed,
+  publishAll,
+  range,
+  replica,
+  rowCount,
+  SHORT_MS,
+  sorted,
+} from './app.js';
 import { afterTest, eventually } from './databases.js';
 import { describeEachStoreAndMemory } from './memory.js';
 
@@ -159,7 +171,7 @@ describeEachStoreAndMemory((newDatabase) => {
 
   test('an old replica that restarts does not take a new class from the senders, and is forgotten when it goes', async () => {
     const database = await newDatabase();
-    const newer = await replica(database, { leaseMs: 1000 });
+    const newer = await replica(database, { leaseMs: SHORT_MS });
     const calls = newer.listen({}, undefined, Paid);
     await eventually(() => rowCount(database, 'outbox_processes where state like \'%"h"%\''));
     const old = await replica(database);

@@ -2,6 +2,7 @@ import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { prismaAdapter, type PrismaTransactionOptions } from 'tsyringe-event-aggregator/durable/prisma';
 import { adapterSuite, appOn, boom, type Orm } from '../durable/adapter-suite.js';
+import { SHORT_MS } from '../durable/app.js';
 import { describeWithPostgres } from '../durable/databases.js';
 import { rejection } from '../support/async.js';
 import { CONSUMER, errorsOf } from '../support/compile.js';
@@ -51,9 +52,9 @@ describeWithPostgres('the adapter of Prisma', (newDatabase) => {
 
   test("a time-out is Prisma's own error, and leaves no event; the adapter's options are for the outbox's own", async () => {
     const { orm, outbox, place, expectPlaced } = await appOn(await newDatabase(), (url, schema) =>
-      onPrisma(url, schema, { timeout: 1500, isolationLevel: 'Serializable' }),
+      onPrisma(url, schema, { timeout: SHORT_MS, isolationLevel: 'Serializable' }),
     );
-    const slow = (tx: unknown) => place(tx, 1).then(() => sleep(1600));
+    const slow = (tx: unknown) => place(tx, 1).then(() => sleep(SHORT_MS + 100));
     expect(await rejection(orm.prisma.$transaction(slow, { timeout: 500 }))).toMatchObject({ code: 'P2028' });
     expect(await rejection(outbox.transaction(slow))).toMatchObject({ code: 'P2028' });
     await outbox.transaction(() => orm.transaction((tx) => place(tx, 2), true));

@@ -4,7 +4,7 @@ import { natsTransport } from 'tsyringe-event-aggregator/nats';
 import { rejection, until } from '../support/async.js';
 import { never } from '../support/bus.js';
 import { eventually, range } from '../support/jetstream.js';
-import { describeEachServer, NatsServer, natsServer, newPrefix } from '../support/nats-server.js';
+import { describeEachServer, NatsServer, natsServer, newPrefix, PATIENT } from '../support/nats-server.js';
 import { afterTest, Echo, Note, side } from '../support/remote.js';
 
 describeEachServer('commands', (program) => {
@@ -19,7 +19,7 @@ describeEachServer('commands', (program) => {
   test('a replica is a responder only while it has a handler', async () => {
     const { bus, connection } = await open({ send: [Echo], receive: [Echo] });
     const isServed = () =>
-      connection.request(`${prefix}.commands.test.echo`, 'x').then(
+      connection.request(`${prefix}.commands.test.echo`, 'x', PATIENT).then(
         () => true,
         () => false,
       );

@@ -10,7 +10,7 @@ import { bridge, Message } from 'tsyringe-event-aggregator/remote';
 import { deferred, until } from '../support/async.js';
 import { fail, heard, rootOf } from '../support/bus.js';
 import { deployment, eventually, range, textsOf } from '../support/jetstream.js';
-import { describeEachServer, NatsServer, natsServer } from '../support/nats-server.js';
+import { describeEachServer, NatsServer, natsServer, PATIENT } from '../support/nats-server.js';
 import { afterTest, Note, ports, link, side } from '../support/remote.js';
 
 const CONSUMER = 'mail~~test~note';
@@ -166,7 +166,7 @@ describeEachServer('no confirmed event is lost', (program) => {
     const { streams, consumers } = await manager();
     await streams.add({ name: dead, subjects: deadSubjects, max_msgs: 1, discard: 'new' });
     const mail = await service('mail', { maxAttempts: 1 });
-    await mail.connection.request(`${prefix}.dead.other.x`, 'fills it');
+    await mail.connection.request(`${prefix}.dead.other.x`, 'fills it', PATIENT);
     mail.bus.subscribe(Note, fail('no'));
     await send(1);
     await eventually(async () => (await consumers.info(prefix.toUpperCase(), CONSUMER)).delivered.consumer_seq >= 3);
@@ -305,7 +305,7 @@ describeEachServer('no confirmed event is lost', (program) => {
     const { letters, link } = await service('consumer');
     await link.close();
     // The server's wait for a dead replica is most of this test's time.
-    await (await manager()).consumers.update(stream, 'consumer~~test~note', { ack_wait: 1e9 });
+    await (await manager()).consumers.update(stream, 'consumer~~test~note', { ack_wait: 2e9 });
     await send(...range(200));
 
     const handled = new Set<unknown>();

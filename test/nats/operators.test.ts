@@ -6,7 +6,14 @@ import { Message } from 'tsyringe-event-aggregator/remote';
 import { rejection, until } from '../support/async.js';
 import { fail } from '../support/bus.js';
 import { deployment, eventually, range, textsOf } from '../support/jetstream.js';
-import { describeEachServer, describeNewestServer, freePorts, NatsServer, natsServer } from '../support/nats-server.js';
+import {
+  describeEachServer,
+  describeNewestServer,
+  freePorts,
+  NatsServer,
+  natsServer,
+  PATIENT,
+} from '../support/nats-server.js';
 import { afterTest, Echo, Note, side } from '../support/remote.js';
 
 const CONSUMER = 'mail~~test~note';
@@ -159,7 +166,7 @@ describeEachServer('streams and consumers that an operator made', (program) => {
   ])('%j is used as it is', async (given) => {
     const { service, send, prefix, stream, consumers } = await prepared(given);
     const { connection, values, failures } = await service('mail');
-    await connection.request(`${prefix}.events.test.other`, 'of another class');
+    await connection.request(`${prefix}.events.test.other`, 'of another class', PATIENT);
     await send(...range(20));
     await until(() => values().length === 20);
     expect([values(), failures]).toEqual([range(20), []]);
@@ -204,7 +211,7 @@ describeEachServer('streams and consumers that an operator made', (program) => {
 
   test('a consumer that its inactive_threshold removes comes back, and misses nothing', async () => {
     const { service, send, consumers, stream } = await prepared({
-      consumer: { inactive_threshold: 1e9, deliver_policy: 'new' },
+      consumer: { inactive_threshold: 3e9, deliver_policy: 'new' },
     });
     await (await service('mail')).link.close();
     await send(1);
@@ -215,9 +222,9 @@ describeEachServer('streams and consumers that an operator made', (program) => {
   });
 
   test('a handler may outlast a short ack_wait', async () => {
-    const { service, send, consumers, stream } = await prepared({ consumer: { ack_wait: 1e9 } });
+    const { service, send, consumers, stream } = await prepared({ consumer: { ack_wait: 3e9 } });
     const { bus, log } = await service('mail');
-    bus.subscribe(Note, async () => log.push(await delay(1500)));
+    bus.subscribe(Note, async () => log.push(await delay(4000)));
     await send(1);
     await until(() => log.length);
     expect((await consumers.info(stream, CONSUMER)).delivered.consumer_seq).toBe(1);

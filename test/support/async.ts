@@ -2,7 +2,7 @@ import timers from 'node:timers';
 
 // Taken at import, so these helpers keep working while a test fakes the timers.
 const now = Date.now;
-const { setImmediate } = timers;
+const { setImmediate, setTimeout } = timers;
 
 /** A promise with its `resolve` and `reject`, for a handler that must stay running until the test says so. */
 export function deferred<T = void>() {
@@ -21,9 +21,10 @@ export const turn = () => new Promise<void>((resolve) => setImmediate(resolve));
 /** Resolves once the condition holds. The limit is generous, because it only ends a test that has already failed. */
 export async function until(condition: () => unknown, limitMs = 20_000) {
   const deadline = now() + limitMs;
-  while (!condition()) {
+  for (let turns = 0; !condition(); turns++) {
     if (now() > deadline) throw new Error(`This never became true: ${condition.toString()}`);
-    await turn();
+    // What takes longer waits for another process, which needs the processor.
+    await (turns < 200 ? turn() : new Promise((resolve) => setTimeout(resolve, 2)));
   }
 }
 

@@ -149,5 +149,8 @@ async function isFormed(servers: NatsServer[]) {
   return false;
 }
 
+/** For a request that must be answered. The client's own limit is a second. */
+export const PATIENT = { timeout: 20_000 };
+
 let prefixes = 0;
 export const newPrefix = () => `test${++prefixes}`;
