@@ -1,9 +1,21 @@
-import type { Config } from 'jest';
+/** `npm run test:slow` has these files of test/, which mostly wait for servers, processes or real time. */
+const SLOW = ['{durable,examples,inspector,lifetime,map,nats,remote}/**/*', 'flows/server*'];
+/** `npm test` has these few of them, and every other file that needs neither the network nor a browser. */
+const QUICK = [
+  'durable/{format,test-outbox,transactions}',
+  'inspector/recording',
+  'nats/{cloud-events,transports}',
+  'remote/{links,wire}',
+];
+
+// Of the patterns that match a file, the last decides.
+const files = (...names) => names.map((name) => `**/test/${name}.test.ts?(x)`);
+const except = (...names) => files(...names).map((pattern) => `!${pattern}`);
 
 const shared = {
   testEnvironment: 'node',
   roots: ['<rootDir>/src', '<rootDir>/test'],
-  transform: { '\\.c?tsx?$': ['ts-jest', { diagnostics: { ignoreCodes: [151002] } }] },
+  transform: { '\\.c?tsx?$': '<rootDir>/scripts/jest/transpile.cjs' },
   moduleNameMapper: {
     '^tsyringe-event-aggregator$': '<rootDir>/src/index.ts',
     '^tsyringe-event-aggregator/([a-z/]+)$': '<rootDir>/src/$1/index.ts',
@@ -15,12 +27,17 @@ const shared = {
     '^(\\.{1,2}/.*)\\.js$': '$1',
   },
   modulePathIgnorePatterns: ['/fixtures/.*package\\.json$'],
+  testPathIgnorePatterns: ['/node_modules/', '/fixtures/'],
   restoreMocks: true,
-} satisfies Config;
+  cacheDirectory: '<rootDir>/.cache/jest',
+};
 
+/** @type {import('jest').Config} */
 export default {
-  testTimeout: 60_000,
+  // It only ends a test that has already failed.
+  testTimeout: 120_000,
   maxWorkers: '100%',
+  globalSetup: '<rootDir>/scripts/jest/setup.cjs',
   // So low that each file gets a new process. Jest drops a file's realm with its FinalizationRegistry, and on Node 20
   // that can stop every finalizer in the process: see src/subscriptions/finalizers.ts.
   workerIdleMemoryLimit: '1KB',
@@ -28,21 +45,16 @@ export default {
     {
       ...shared,
       displayName: 'main',
-      testMatch: ['<rootDir>/test/**/*.test.ts?(x)'],
-      testPathIgnorePatterns: [
-        '<rootDir>/test/package/',
-        '<rootDir>/test/browser/',
-        '<rootDir>/test/frameworks/',
-        '/fixtures/',
-      ],
+      testMatch: [...files('**/*'), ...except(...SLOW, '{frameworks,package,browser}/*'), ...files(...QUICK)],
     },
+    { ...shared, displayName: 'slow', testMatch: [...files(...SLOW), ...except(...QUICK)] },
     {
       ...shared,
       displayName: 'oldest-tsyringe',
-      testMatch: ['<rootDir>/test/container/*.test.ts'],
+      testMatch: files('container/*'),
       moduleNameMapper: { '^tsyringe(/.*)?$': 'tsyringe-4.8$1', ...shared.moduleNameMapper },
     },
-    // The rest need the network or Chromium, so each has a script of its own.
+    // The rest need the network or a browser.
     {
       ...shared,
       displayName: 'react-18',
@@ -53,8 +65,10 @@ export default {
       },
       globals: { REACT_MAJOR: 18 },
     },
-    { ...shared, displayName: 'frameworks', testMatch: ['<rootDir>/test/frameworks/*.test.ts'] },
-    { ...shared, displayName: 'package', testMatch: ['<rootDir>/test/package/*.test.ts'] },
-    { ...shared, displayName: 'browser', testMatch: ['<rootDir>/test/browser/*.test.ts'] },
+    ...['frameworks', 'package', 'browser'].map((name) => ({
+      ...shared,
+      displayName: name,
+      testMatch: files(`${name}/*`),
+    })),
   ],
-} satisfies Config;
+};
