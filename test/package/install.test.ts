@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { checkout } from '../support/process.js';
-import { emptyProject, gitUrl, pinned, SLOW_MS, tarball } from '../support/project.js';
+import { emptyProject, gitUrl, pinned, type Project, SLOW_MS, tarball } from '../support/project.js';
 import { snippetsOf } from '../support/snippets.js';
 
 jest.setTimeout(SLOW_MS);
@@ -13,16 +13,27 @@ const { exports: exported } = JSON.parse(readFileSync(join(checkout, 'package.js
 const entries = Object.keys(exported).filter((entry) => !/nats|otel|react|package/.test(entry));
 const repository = emptyProject();
 
-describe.each([
+/** A git URL is built as it is installed, and npm warns of any such package that the project has not allowed. */
+async function allowedGitUrl(project: Project) {
+  const url = await gitUrl(repository);
+  project.write({ 'package.json': { name: 'consumer', private: true, allowScripts: { [url]: true } } });
+  return url;
+}
+
+describe.each<[string, (project: Project) => Promise<string>]>([
   ['the tarball', tarball],
-  ['a git URL', () => gitUrl(repository)],
+  ['a git URL that is allowed to build', allowedGitUrl],
 ])('installed from %s', (_, source) => {
   const project = emptyProject();
+  let warnings: string;
   beforeAll(async () => {
-    await project.install(await source(), ...['tsyringe', 'reflect-metadata', 'typescript', '@types/node'].map(pinned));
+    const others = ['tsyringe', 'reflect-metadata', 'typescript', '@types/node'].map(pinned);
+    warnings = await project.install(await source(project), ...others);
     project.write({ 'tsconfig.json': tsconfig, 'src/required.cts': example.code, 'src/imported.mts': example.code });
     await project.output('npx', 'tsc', '--rootDir', 'src');
   });
+
+  test('npm prints no warning', () => expect(warnings).toBe(''));
 
   test.each(['required.cjs', 'imported.mjs'])("the README's example runs as %s", async (file) => {
     expect(await project.run('node', `out/${file}`)).toEqual({ status: 0, stdout: example.output, stderr: '' });

@@ -73,13 +73,19 @@ export class Project {
 
   /** Runs a program that must succeed, and gives its standard output. */
   async output(command: string, ...args: string[]): Promise<string> {
-    const { status, stdout, stderr } = await this.run(command, ...args);
-    if (status !== 0) throw new Error(`\`${[command, ...args].join(' ')}\` exited with ${status}:\n${stdout}${stderr}`);
-    return stdout;
+    return (await this.succeed(command, ...args)).stdout;
   }
 
-  async install(...packages: string[]): Promise<void> {
-    await this.output('npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', ...packages);
+  private async succeed(command: string, ...args: string[]): Promise<Outcome> {
+    const { status, stdout, stderr } = await this.run(command, ...args);
+    if (status !== 0) throw new Error(`\`${[command, ...args].join(' ')}\` exited with ${status}:\n${stdout}${stderr}`);
+    return { status, stdout, stderr };
+  }
+
+  /** Gives npm's warnings. */
+  async install(...packages: string[]): Promise<string> {
+    const flags = ['--prefer-offline', '--no-audit', '--no-fund', '--no-update-notifier', '--loglevel=warn'];
+    return (await this.succeed('npm', 'install', ...flags, ...packages)).stderr;
   }
 
   remove(): void {
@@ -113,6 +119,8 @@ async function pack(destination: string): Promise<void> {
     copySources(copy);
     fs.symlinkSync(join(checkout, 'node_modules'), copy.path('node_modules'), 'junction');
     await copy.output('npm', 'pack');
+    if (copy.read('package.json') !== fs.readFileSync(join(checkout, 'package.json'), 'utf8'))
+      throw new Error('`npm pack` has changed package.json: `postpack` must put `prepare` back, as the last script.');
     const packed = fs.readdirSync(copy.folder).find((file) => file.endsWith('.tgz'))!;
     fs.copyFileSync(copy.path(packed), `${destination}.part`);
     fs.renameSync(`${destination}.part`, destination);
