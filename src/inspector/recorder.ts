@@ -211,11 +211,10 @@ export class Recorder {
     journal.depth++;
     try {
       const result = this.causes ? this.causes.run(cause, next) : next();
-      if (!isThenable(result)) return (done(result), result);
-      // A promise stays itself. Any other thenable is replaced, since a query builder runs again at each `then`.
-      const promise = Promise.resolve(result);
-      promise.then(done, failed);
-      return promise;
+      // The promise is handed on as it is, so that recording changes no order of events.
+      if (isThenable(result)) result.then(done, failed);
+      else done(result);
+      return result;
     } catch (error) {
       failed(error);
       throw error;
