@@ -1,12 +1,11 @@
-/** `npm run test:slow` has these files of test/, which mostly wait for servers, processes or real time. */
-const SLOW = ['{durable,examples,inspector,lifetime,map,nats,remote}/**/*', 'flows/server*'];
-/** `npm test` has these few of them, and every other file that needs neither the network nor a browser. */
-const QUICK = [
-  'durable/{format,test-outbox,transactions}',
-  'inspector/recording',
-  'nats/{cloud-events,transports}',
-  'remote/{links,wire}',
+/** `npm run test:slow` has these files of test/, which mostly wait for servers, real time or the compiler. */
+const SLOW = [
+  '{durable,examples,inspector,lifetime,map,nats,remote,types}/**/*',
+  'docs/released',
+  'flows/{server*,types}',
 ];
+/** `npm test` has these few of them, and every other file that needs neither the network nor a browser. */
+const QUICK = ['durable/{format,transactions}', 'nats/{cloud-events,transports}', 'remote/links'];
 
 // Of the patterns that match a file, the last decides.
 const files = (...names) => names.map((name) => `**/test/${name}.test.ts?(x)`);
