@@ -370,7 +370,9 @@ export class ReferenceBus {
     if (this.disposed) return;
     const { world } = this;
     const family = world.scopes.filter((scope) => this.covers(scope));
-    const subscriptions = world.subscriptions.filter(({ scope }) => this.covers(scope));
+    // A scope whose own disposal is under way finishes that itself.
+    const open = family.filter(({ disposed }) => !disposed);
+    const subscriptions = world.subscriptions.filter(({ scope }) => open.includes(scope));
     const pending = world.pending.filter(({ scope }) => this.covers(scope));
     for (const scope of family) scope.disposed = true;
     world.suspensions = world.suspensions.filter(({ scope }) => !this.covers(scope));
@@ -402,7 +404,7 @@ export class ReferenceBus {
       world.pending = without(world.pending, work);
     }
     for (const each of subscriptions) world.end(each);
-    for (const scope of family) scope.hasEnded = true;
+    for (const scope of open) scope.hasEnded = true;
     world.retained = world.retained.map((send) => (this.covers(send.scope) ? { ...send, broadcast: false } : send));
   }
 }
