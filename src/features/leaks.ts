@@ -3,6 +3,7 @@ import type { MessageType } from '../messages/message-type.js';
 import { LeakSuspected } from '../messages/notices.js';
 import type { Part, Scope } from '../scopes/scope.js';
 import type { Entry } from '../subscriptions/entry.js';
+import { ensure } from '../util/values.js';
 
 interface Tally {
   count: number;
@@ -33,14 +34,13 @@ export function countForLeaks(scope: Scope, entry: Entry): void {
   if (entry.ended) return;
   const { type } = entry.bucket!;
   const leaks = scope.part(talliesOf);
-  const tally = leaks.get(type) ?? { count: 0, reported: 0, stacks: new Map<string, number>() };
+  const tally = ensure(leaks, type, () => ({ count: 0, reported: 0, stacks: new Map() }));
   const stack = currentStack();
   const add = (change: number): void => {
     const fromHere = (tally.stacks.get(stack) ?? 0) + change;
     if (fromHere) tally.stacks.set(stack, fromHere);
     else tally.stacks.delete(stack);
-    if ((tally.count += change)) leaks.set(type, tally);
-    else leaks.delete(type);
+    if (!(tally.count += change)) leaks.delete(type);
   };
   add(1);
   entry.onEnd(() => add(-1));

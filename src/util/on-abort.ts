@@ -1,3 +1,5 @@
+import { ensure } from './values.js';
+
 // One listener serves all who wait on a signal, since Node warns of a leak at the eleventh.
 const waiting = new WeakMap<AbortSignal, Set<() => void>>();
 
@@ -7,11 +9,8 @@ function notify(event: Event): void {
 
 /** Calls `action` when the signal aborts. The caller must call what this returns, whether it aborted or not. */
 export function onAbort(signal: AbortSignal, action: () => void): () => void {
-  const actions = waiting.get(signal) ?? new Set();
-  if (!actions.size) {
-    waiting.set(signal, actions);
-    signal.addEventListener('abort', notify);
-  }
+  const actions = ensure(waiting, signal, () => new Set());
+  if (!actions.size) signal.addEventListener('abort', notify);
   actions.add(action);
   return () => {
     actions.delete(action);
