@@ -16,7 +16,7 @@ export {
   signal,
   text,
 } from '../messages/check-options.js';
-export { twoCopies } from '../util/copies.js';
+export { TWO_COPIES, twoCopies } from '../util/copies.js';
 export { refuse, show } from '../util/values.js';
 
 /** Throws unless it is a bus of this copy of the package. */

@@ -12,13 +12,13 @@ export type Bound = Pick<Subscription, 'active' | 'unsubscribe'>;
  * outlasts the fallback, but ends late. So a binding starts with the layout effects. It ends with them if the insertion
  * effect, which hiding leaves alone, has ended too; and otherwise with the passive effects.
  */
-export abstract class Binding<Props> {
+export class Binding<Props> {
   /** What the last committed render gave. */
-  protected props!: Props;
+  props!: Props;
   private removed = false;
-  private subscription: Bound | undefined = undefined;
+  private subscription?: Bound;
 
-  protected abstract subscribe(): Bound;
+  constructor(private readonly subscribe: (binding: Binding<Props>) => Bound) {}
 
   /** The insertion effect, at every commit. It cannot subscribe: a replay may set state, which React forbids there. */
   commit(props: Props): () => void {
@@ -37,7 +37,7 @@ export abstract class Binding<Props> {
   connect(): () => void {
     waiting.delete(this);
     try {
-      this.subscription ??= this.subscribe();
+      this.subscription ??= this.subscribe(this);
     } catch (error) {
       if (error instanceof DuplicateHandlerError) {
         error.message += ' If two components are mounted with this handler, move it to a parent of both.';
@@ -53,7 +53,7 @@ export abstract class Binding<Props> {
   /** A hidden component that this commit removes or deactivates keeps its command until the passive effects. */
   startOrWait(): void {
     try {
-      this.subscription ??= this.subscribe();
+      this.subscription ??= this.subscribe(this);
     } catch (error) {
       if (!(error instanceof DuplicateHandlerError)) throw error;
       waiting.add(this);
@@ -69,7 +69,7 @@ export abstract class Binding<Props> {
 }
 
 /** The bindings whose command was still another's. Each is here only until its own passive effect. */
-const waiting = new Set<Binding<unknown>>();
+const waiting = new Set<Pick<Binding<unknown>, 'startOrWait'>>();
 
 const shown = (): boolean => true;
 

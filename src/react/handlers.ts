@@ -12,9 +12,9 @@ import type {
   NotInferred,
   Subscribable,
   SubscribeOptions,
-  Subscription,
 } from '../index.js';
 import { refuse } from '../internal/checks.js';
+import { type Calls, isRepeat } from '../internal/restarts.js';
 import { Binding, useBinding } from './binding.js';
 import { useProvided } from './provider.js';
 
@@ -28,46 +28,35 @@ interface Props {
 }
 
 /** Subscribes a function that calls the handler of the last committed render. */
-class HandlerBinding extends Binding<Props> {
+function bindHandler(hook: Hook, bus: EventAggregator, types: Types): Binding<Props> {
   /** With `replay`: what the component has had, so that subscribing again under StrictMode does not repeat it. */
-  private heard: WeakSet<object> | undefined = undefined;
-
-  constructor(
-    private readonly hook: Hook,
-    private readonly bus: EventAggregator,
-    private readonly types: Types,
-  ) {
-    super();
-  }
-
-  protected subscribe(): Subscription {
-    const { handler, options } = this.props;
-    const settings: Record<string, unknown> = { ...options, name: options?.name ?? (handler.name || this.hook) };
+  let calls: Calls | undefined;
+  return new Binding<Props>((binding) => {
+    const { handler, options } = binding.props;
+    const settings: Record<string, unknown> = { ...options, name: options?.name ?? (handler.name || hook) };
     for (const name in options) {
       if (typeof settings[name] !== 'function') continue;
-      settings[name] = (...args: unknown[]) => (this.props.options as Record<string, Callback>)[name](...args);
+      settings[name] = (...args: unknown[]) => (binding.props.options as Record<string, Callback>)[name](...args);
     }
     let replaying = true;
     if (options?.replay) {
-      const heard = (this.heard ??= new WeakSet());
       const { filter } = settings as { filter?: Callback };
       // Decided in the filter, since a `schedule` may put the call itself off until the replay is over.
       settings.filter = (message: object, context: MessageContext) =>
-        !(replaying && heard.has(message)) && (!filter || filter(message, context));
+        !isRepeat((calls ??= new WeakMap()), context, replaying) && (!filter || filter(message, context));
     }
 
     const call = (message: object, context: MessageContext): unknown => {
-      this.heard?.add(message);
-      const newest = this.props.handler;
+      const newest = binding.props.handler;
       return newest(message, context);
     };
     const subscription =
-      this.hook === 'useHandle'
-        ? this.bus.handle(this.types as MessageClass<Command<unknown>>, call, settings)
-        : this.bus.subscribe(this.types as MessageClass, call, settings);
+      hook === 'useHandle'
+        ? bus.handle(types as MessageClass<Command<unknown>>, call, settings)
+        : bus.subscribe(types as MessageClass, call, settings);
     replaying = false;
     return subscription;
-  }
+  });
 }
 
 const ids = new WeakMap<object, number>();
@@ -92,7 +81,7 @@ function useHandler(hook: Hook, types: Types, handler: unknown, options: Subscri
   if (typeof handler !== 'function') refuse(`${hook}()`, handler, 'a function as its handler');
   if (Array.isArray(options)) throw new TypeError(`${hook}() takes no dependencies: its newest handler always runs.`);
   const binding = useMemo(
-    () => new HandlerBinding(hook, bus, types),
+    () => bindHandler(hook, bus, types),
     [
       bus,
       Array.isArray(types) ? types.map(idOf).join() : types,

@@ -1,7 +1,7 @@
 import { createContext, createElement, type ReactElement, type ReactNode, useContext, useMemo } from 'react';
 import type { DependencyContainer } from 'tsyringe';
 import { EventAggregator } from '../index.js';
-import { checkBus } from '../internal/checks.js';
+import { checkBus, TWO_COPIES } from '../internal/checks.js';
 
 /** The props of {@link BusProvider}: a container or a bus, and not both. */
 export type BusProviderProps = (
@@ -41,7 +41,7 @@ function provide(container: DependencyContainer | undefined, bus: EventAggregato
   if (!container.isRegistered(EventAggregator, true)) {
     throw new TypeError(
       'The container of <BusProvider> has no bus: call registerEventAggregator(container) before rendering. ' +
-        'If you did, look for two copies with `npm ls tsyringe-event-aggregator`.',
+        `If you did, ${TWO_COPIES}`,
     );
   }
   return { container, bus: container.resolve(EventAggregator) };

@@ -1,12 +1,12 @@
 import * as React from 'react';
 import type { DependencyContainer, InjectionToken } from 'tsyringe';
-import type { Channel, EventAggregator, Subscription } from '../index.js';
-import { isAdopted, resolveDetached } from '../internal/builds.js';
+import type { Channel, EventAggregator } from '../index.js';
+import { resolveDetached } from '../internal/builds.js';
 import { channel as aChannel, checkOptions } from '../internal/checks.js';
 import { report } from '../internal/reports.js';
 import { restartable } from '../internal/restarts.js';
 import { classNameOf } from '../internal/values.js';
-import { Binding, type Bound, useBinding } from './binding.js';
+import { Binding, useBinding } from './binding.js';
 import { useProvided } from './provider.js';
 
 /**
@@ -25,38 +25,6 @@ interface ViewModel<T> {
   /** Whether the component's insertion effect, and its passive one, are running. */
   inserted?: boolean;
   connected?: boolean;
-}
-
-class ViewModelBinding extends Binding<undefined> {
-  private readonly starts: (() => Subscription)[];
-
-  constructor(
-    private readonly bus: EventAggregator,
-    private readonly owners: readonly object[],
-    channel: Channel | undefined,
-  ) {
-    super();
-    this.starts = owners.map((owner) => restartable(bus, owner, { channel, keepAlive: true }));
-  }
-
-  protected subscribe(): Bound {
-    const all: Subscription[] = [];
-    const { bus, owners } = this;
-    // What a factory gave may have turned out to be shared.
-    const unsubscribe = (): void => all.forEach((each, at) => isAdopted(bus, owners[at]) || each.unsubscribe());
-    try {
-      for (const start of this.starts) all.push(start());
-    } catch (error) {
-      unsubscribe();
-      throw error;
-    }
-    return {
-      get active() {
-        return all.some((each) => each.active);
-      },
-      unsubscribe,
-    };
-  }
 }
 
 /** An effect that sets one flag of the model while it runs, and whose end may be the component's. */
@@ -103,7 +71,7 @@ export function useViewModel<T>(token: InjectionToken<T>, options?: { channel?: 
   React.useInsertionEffect(() => track(bus, (committed.current = model), 'inserted'), [model]);
   React.useEffect(() => track(bus, model, 'connected'), [model]);
   useBinding(
-    React.useMemo(() => new ViewModelBinding(bus, model.owners, channel), [model, channel]),
+    React.useMemo(() => new Binding<undefined>(restartable(bus, model.owners, channel)), [model, channel]),
     undefined,
   );
   return model.instance;
