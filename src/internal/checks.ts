@@ -2,11 +2,10 @@
 import { type EventAggregator, scopeOf } from '../event-aggregator.js';
 import type { Rule } from '../messages/check-options.js';
 
-export { checkClass, checkName } from '../messages/check-messages.js';
+export { checkClass } from '../messages/check-messages.js';
 export {
   callback,
   channel,
-  checkOptions,
   count,
   delay,
   duration,
@@ -17,7 +16,7 @@ export {
   text,
 } from '../messages/check-options.js';
 export { TWO_COPIES, twoCopies } from '../util/copies.js';
-export { refuse, show } from '../util/values.js';
+export { checkName, checkOptions, refuse, show } from './discreet.js';
 
 /** Throws unless it is a bus of this copy of the package. */
 export function checkBus(caller: string, bus: EventAggregator): void {
