@@ -21,6 +21,11 @@ export function isClosing(bus: EventAggregator): boolean {
   return scopeOf(bus).lineage.some(({ closing, state }) => closing ?? state !== 'open');
 }
 
+/** Whether somebody waits for this bus, or an ancestor, to be idle. */
+export function isDraining(bus: EventAggregator): boolean {
+  return scopeOf(bus).lineage.some(({ idleWatchers }) => idleWatchers?.size);
+}
+
 /** Calls back after a subscription of this bus or an ancestor has started or ended. */
 export function watchSubscriptions(bus: EventAggregator, watcher: () => void): () => void {
   return watchScope(scopeOf(bus), () => watcher());
