@@ -87,5 +87,6 @@ export async function open<Tx>(
     await outbox.close();
     throw error;
   }
+  parts.sends.opened();
   return { outbox, parts };
 }

@@ -366,8 +366,8 @@ describeEachStore((newDatabase) => {
       expect(await isPending(closing)).toBe(true);
       gate.resolve();
       await Promise.all([working, closing]);
-      bus.publish(new Placed());
-      expect([await rowCount(database), errors()]).toEqual([1, [expect.stringMatching(/openOutbox/)]]);
+      expect(() => bus.publish(new Placed())).toThrow(/outbox is closed.*openOutbox/);
+      expect([await rowCount(database), errors()]).toEqual([1, []]);
       await expect(outbox.transaction(() => {})).rejects.toThrow(/closed/);
     });
   });

@@ -21,8 +21,9 @@ import type { Staged } from '../transactions/staged.js';
 import type { Place, Transaction } from '../transactions/transaction.js';
 import { outsideTransactions, type Transactions } from '../transactions/transactions.js';
 import type { Writer } from '../transactions/writer.js';
+import { refuseIfDurable, startRefusing, stopRefusing } from './refusal.js';
 import { Sender } from './sender.js';
-import { reachOf, type Send, stage, type Staging } from './stage.js';
+import { isEvent, reachOf, type Send, stage, type Staging } from './stage.js';
 
 /** A send that is in the send middleware, with what was known at the call. */
 interface Call {
@@ -51,8 +52,6 @@ export interface Parts {
   refresh(): void;
 }
 
-const isEvent = ({ verb }: Send): boolean => verb === 'publish' || verb === 'publishAsync' || verb === 'enqueue';
-
 /** Stores the bus's events: two middlewares, one outside all others and one inside. */
 export class Sends {
   /** Events that are on their way to the writer, or in it. */
@@ -60,6 +59,8 @@ export class Sends {
   private readonly calls = new WeakMap<Send, Call>();
   private readonly stagings = new WeakMap<Send, Staged>();
   private readonly middleware: Subscription[];
+  private hasOpened = false;
+  private isClosed = false;
 
   constructor(private readonly parts: Parts) {
     this.middleware = [
@@ -69,7 +70,17 @@ export class Sends {
     scopeOf(parts.bus).isStored = (...question) => this.isStored(...question);
   }
 
+  /** The routes are known, so this outbox takes over from one that was closed on its bus. */
+  opened(): void {
+    if (this.isClosed) return;
+    this.hasOpened = true;
+    stopRefusing(this.parts.bus);
+  }
+
   close(): void {
+    this.isClosed = true;
+    this.parts.refresh();
+    if (this.hasOpened) startRefusing(this.parts.bus, this.parts.registry);
     for (const each of this.middleware) each.unsubscribe();
     scopeOf(this.parts.bus).isStored = undefined;
   }
@@ -130,6 +141,8 @@ export class Sends {
 
   private store(send: Send, next: () => unknown): unknown {
     const { registry, transactions } = this.parts;
+    // Async middleware has held it until now.
+    if (this.isClosed) refuseIfDurable(registry, send);
     const call = this.calls.get(send);
     const here = transactions.here();
     // Middleware may itself have opened a transaction around the send.

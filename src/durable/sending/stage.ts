@@ -27,6 +27,8 @@ export interface Send {
   readonly source?: string;
 }
 
+export const isEvent = ({ verb }: Send): boolean => verb === 'publish' || verb === 'publishAsync' || verb === 'enqueue';
+
 export interface Staging {
   readonly staged: Staged;
   /** The handlers that the rows are for. */
