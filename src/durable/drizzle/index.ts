@@ -1,7 +1,7 @@
-import { EventEmitter } from 'node:events';
 import { ignore } from '../../internal/values.js';
 import type { Adapter, AdapterHost } from '../adapters/adapter.js';
 import { checkClient, hasMethods, notPostgres, wrap } from '../adapters/wrap.js';
+import type { Client, Pool } from '../postgres/driver.js';
 
 /** A database of Drizzle, whose transactions are of type `Tx`. */
 export interface DrizzleDatabase<Tx> {
@@ -53,7 +53,10 @@ export function drizzleAdapter<Tx>(db: DrizzleDatabase<Tx>): Adapter<Tx> {
     },
     attach: (host) =>
       wrap(session, 'transaction', (original) => (work, config) => {
-        const begin = (inner: Work): Promise<unknown> => original.call(session, inner, config);
+        const begin = (inner: Work): Promise<unknown> =>
+          kind === 'NodePgSession'
+            ? onPool(session, (own) => original.call(own, inner, config))
+            : original.call(session, inner, config);
         return host.transaction({ work, begin, isolationLevel: config?.isolationLevel });
       }),
     watch,
@@ -61,11 +64,34 @@ export function drizzleAdapter<Tx>(db: DrizzleDatabase<Tx>): Adapter<Tx> {
   return adapter as Adapter<unknown> as Adapter<Tx>;
 }
 
+/** Runs one transaction on a view of the session, to see which client it takes: Drizzle keeps one whose BEGIN fails. */
+async function onPool<T>(session: Handle['session'], transact: (view: Handle['session']) => Promise<T>): Promise<T> {
+  const pool = session.client as Pool;
+  let unreleased: Client | undefined;
+  const connect = async (): Promise<Client> => {
+    const client = (unreleased = await pool.connect());
+    // Drizzle gives it no listener, so a restart of the server would end the process.
+    client.off('error', ignore);
+    client.on('error', ignore);
+    // The pool gives a client a new `release` each time that it is taken.
+    const release = client.release.bind(client);
+    client.release = (isBroken) => {
+      unreleased = undefined;
+      release(isBroken);
+    };
+    return client;
+  };
+  try {
+    return await transact(viewOf(session, { client: viewOf(pool, { connect }) }));
+  } finally {
+    unreleased?.release(true);
+  }
+}
+
+const viewOf = <T extends object>(base: T, own: Partial<T>): T => Object.assign(Object.create(base) as T, own);
+
 /** A transaction has a session of its own, so these wrappers end with it. */
 function watch(tx: Handle, host: AdapterHost<Handle>): void {
-  const { client } = tx.session;
-  // Drizzle leaves a client of `pg` without a listener, so a restart of the server would end the process.
-  if (client instanceof EventEmitter && !client.listeners('error').includes(ignore)) client.on('error', ignore);
   wrap(
     tx,
     'transaction',
