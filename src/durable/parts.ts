@@ -1,8 +1,9 @@
 import { Outages } from '../async/outages.js';
 import type { EventAggregator } from '../index.js';
 import { report } from '../internal/reports.js';
-import { isClosing } from '../internal/scopes.js';
+import { isClosing, isDraining } from '../internal/scopes.js';
 import { Announcer } from './announcer.js';
+import { explained } from './causes.js';
 import { clockOf } from './clock.js';
 import type { Codec } from './codec.js';
 import type { Registry } from './handlers/registry.js';
@@ -57,9 +58,14 @@ export function assemble<Tx>(given: Given<Tx>, { consume, pollMs, leaseMs, requi
   const { bus, store, database, driver, codec, registry } = given;
   const onError = (error: unknown, handler = 'outbox'): void => report(bus, store, handler, error);
   const isTransient = (error: unknown): boolean => database.isTransient(driverErrorOf(error));
-  const faults = new Outages({ report: onError, isPassing: isTransient });
+  const faults = new Outages({ report: (error) => onError(explained(error)), isPassing: isTransient });
   const worker = consume
-    ? new Worker(database, faults, { pollMs, leaseMs, canWork: () => !isClosing(bus) })
+    ? new Worker(database, faults, {
+        pollMs,
+        leaseMs,
+        canWork: () => !isClosing(bus),
+        isDraining: () => isDraining(bus),
+      })
     : undefined;
   const announcer = new Announcer(database, (queue) => worker?.wake(queue));
   const announce = (queues: ReadonlySet<string>): void => announcer.now(queues);

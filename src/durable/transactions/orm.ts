@@ -1,7 +1,8 @@
 // Transactions that belong to an ORM, which the outbox reaches through an adapter.
 import { randomUUID } from 'node:crypto';
-import { ignore, textOf } from '../../internal/values.js';
+import { ignore } from '../../internal/values.js';
 import type { Adapter, AdapterHost, TransactionCall } from '../adapters/adapter.js';
+import { faultText } from '../causes.js';
 import type { Queries } from '../stores/contract.js';
 import { type Begin, Slot } from './frames.js';
 import { afterEnd } from './guard.js';
@@ -89,7 +90,7 @@ export class Orm {
     const [theirs] = await this.opening
       .run(opening, async () => adapter.transaction(async (tx) => adapter.query(tx, IDENTITY, [])))
       .catch((cause: unknown) => {
-        const text = `The adapter's client could not run a statement of PostgreSQL: check its dialect and its connection. ${textOf(cause)}`;
+        const text = `The adapter's client could not run a statement of PostgreSQL: check its dialect and its connection. ${faultText(cause)}`;
         throw new Error(text, { cause });
       });
     if (!opening.isSeen) {

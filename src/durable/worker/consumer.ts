@@ -2,9 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { backoff } from '../../async/backoff.js';
 import { settlesWithin } from '../../async/deadline.js';
 import { InFlight } from '../../async/in-flight.js';
-import { show } from '../../internal/checks.js';
-import { CAUSED_BY, propertyOf, withCauses } from '../../internal/thrown.js';
-import { textOf } from '../../internal/values.js';
+import { faultText, textWithCauses } from '../causes.js';
 import { Suspicion, UNKNOWN_KEY } from '../stores/contract.js';
 import { escaped } from '../stores/text.js';
 import { Claims } from './claims.js';
@@ -12,7 +10,6 @@ import type { Job, Outcome, Target } from './job.js';
 import type { Shared } from './shared.js';
 
 const MAX_BACKOFF_MS = 86_400_000;
-const MAX_ERROR = 10_000;
 /** It claims ahead as many rows as it finished in this time, so a slow handler leaves them to other replicas. */
 const AHEAD_MS = 100;
 const MAX_AHEAD = 1000;
@@ -86,7 +83,7 @@ export class Consumer {
       )
         return `the call for the event "${row.id}" has not ended, and holds up the key "${row.key}". ${HANGS}`;
     }
-    if (obstacle && obstacle.since < limit) return `they cannot be passed on. ${textOf(obstacle.error)}`;
+    if (obstacle && obstacle.since < limit) return `they cannot be passed on. ${faultText(obstacle.error)}`;
     if (isOverdue && this.claims.emptiedAt > limit)
       return 'another transaction has locked a row in outbox_events. Find it in pg_stat_activity, and end it.';
     if (this.progressAt > limit || !(isOverdue || this.waiting[0]?.claimedAt < limit)) return undefined;
@@ -106,9 +103,10 @@ export class Consumer {
 
   private readonly proceed = (): void => {
     if (this.isStopped) return;
-    const { gate, turns } = this.shared;
+    const { gate, pause, turns } = this.shared;
     const { concurrency, transactional } = this.target.definition;
-    if (gate.closed) return this.proceedAfter(gate.closed);
+    const wait = gate.closed ?? pause.current;
+    if (wait) return this.proceedAfter(wait);
     while (this.waiting.length && this.placed.size < concurrency && (!transactional || turns.take(this.proceed))) {
       void this.run(this.waiting.shift()!, gate.enter());
     }
@@ -279,12 +277,5 @@ export class Consumer {
   }
 }
 
-/** A dead letter outlives the logs, and 'fetch failed' says little: so its causes are kept too, with an equal share each. */
-function stored(error: unknown): string {
-  const texts = withCauses(error).map((each) => {
-    const text = typeof each === 'string' ? each : propertyOf(each, 'message');
-    return typeof text === 'string' && text ? text : show(each);
-  });
-  const share = Math.floor((MAX_ERROR + CAUSED_BY.length) / texts.length) - CAUSED_BY.length;
-  return escaped(texts.map((text) => text.slice(0, share)).join(CAUSED_BY));
-}
+/** A dead letter outlives the logs, so its causes are kept too. */
+const stored = (error: unknown): string => escaped(textWithCauses(error));

@@ -1,6 +1,6 @@
 import { watchSubscriptions } from '../../internal/scopes.js';
-import { textOf } from '../../internal/values.js';
 import { detached } from '../background.js';
+import { faultText } from '../causes.js';
 import type { Definition } from '../definition.js';
 import type { Handler, Registry } from '../handlers/registry.js';
 import { surveyQueues } from '../handlers/presence.js';
@@ -83,7 +83,7 @@ export class Supervisor {
   /** What is wrong just now, as far as this process knows without asking the database. */
   problems(): string[] {
     const stalls = [...this.stalls.current.values()].map(({ text }) => text);
-    return [...new Set([...this.around.faults.current.map(textOf), ...stalls])];
+    return [...new Set([...this.around.faults.current.map(faultText), ...stalls])];
   }
 
   /** Which of these queues a live process has, and which are stalled. */

@@ -6,6 +6,7 @@ import { detached } from '../background.js';
 import { LATER } from '../built-in.js';
 import type { Database, Overdue } from '../stores/contract.js';
 import { Consumer } from './consumer.js';
+import { DrainPause } from './drain-pause.js';
 import type { Target } from './job.js';
 import { Leases } from './leases.js';
 import type { Shared } from './shared.js';
@@ -15,6 +16,7 @@ export interface WorkerOptions {
   readonly pollMs: number;
   readonly leaseMs: number;
   canWork(this: void): boolean;
+  isDraining(this: void): boolean;
 }
 
 /** Runs the rows of an outbox's handlers. Wakes make it quick; polling makes it right. */
@@ -34,11 +36,24 @@ export class Worker {
     private readonly faults: Outages,
     private readonly options: WorkerOptions,
   ) {
-    const { leaseMs, canWork, pollMs } = options;
+    const { leaseMs, canWork, isDraining, pollMs } = options;
     const leases = new Leases(database, faults, leaseMs, () => this.wake(LATER));
     const [gate, turns, closed] = [new SuspectGate(leaseMs), new Turns(database.transactionLimit), this.closing.signal];
     setMaxListeners(0, closed);
-    this.shared = { database, faults, leases, gate, turns, closed, canWork, pollWithin: (ms) => this.pollWithin(ms) };
+    const hasRunningCalls = (): boolean => [...leases.jobs.values()].some(({ state }) => state === 'running');
+    // A pause of a whole lease would be a stall.
+    const pause = new DrainPause({ maxMs: leaseMs / 2, closed, isDraining, hasRunningCalls });
+    this.shared = {
+      database,
+      faults,
+      leases,
+      gate,
+      pause,
+      turns,
+      closed,
+      canWork,
+      pollWithin: (ms) => this.pollWithin(ms),
+    };
     this.sweeper = setInterval(() => this.consumers.forEach((consumer) => consumer.releaseStale()), 500);
     this.pollWithin(pollMs);
   }
