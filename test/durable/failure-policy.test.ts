@@ -102,7 +102,7 @@ describeEachStoreAndMemory((newDatabase) => {
       range(20).map((n) => new Placed(n)),
     );
     const seen = new Set<number>();
-    while (retries < 20) seen.add((await app.outbox.advance(5 * HOUR), retries));
+    while (retries < 20) seen.add((await app.outbox.advance(HOUR), retries));
     expect(seen.size).toBeGreaterThan(2);
   });
 
