@@ -1,4 +1,4 @@
-// Imports point one way, type imports included. docs/architecture.md says what each layer is for.
+// Imports point one way, type imports included. CONTRIBUTING.md says what each layer is for.
 
 /** The kernel, from the top. A layer may import only those after it. */
 const layers = [

@@ -1,4 +1,4 @@
-// The outbox beside other queues, on one PostgreSQL with synchronous_commit on. docs/durable-operations.md gives the method.
+// The outbox beside other queues, on one PostgreSQL with synchronous_commit on. docs/performance.md gives the method.
 import { execFile } from 'node:child_process';
 import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';

@@ -1,4 +1,4 @@
-// The React hooks beside a hand-written useEffect on mitt. docs/react.md gives the method.
+// The React hooks beside a hand-written useEffect on mitt. docs/performance.md gives the method.
 import { strict as assert } from 'node:assert';
 import { execFileSync } from 'node:child_process';
 import { createRequire } from 'node:module';

@@ -1,5 +1,5 @@
 // What traffic does to the heap of a program whose owners come and go, and what forced collections cost.
-// Each run is a process of its own, and never forces a collection itself. docs/lifetime.md gives the method.
+// Each run is a process of its own, and never forces a collection itself. docs/performance.md gives the method.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { createRequire } from 'node:module';

@@ -1,4 +1,4 @@
-// Schedules beside pg-boss's, and the test outbox beside SQLite. docs/schedules.md and docs/durable-testing.md give the methods.
+// Schedules beside pg-boss's, and the test outbox beside SQLite. docs/performance.md gives the method.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { createRequire } from 'node:module';

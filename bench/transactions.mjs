@@ -1,4 +1,4 @@
-// What the outbox adds to the application's own transaction. docs/durable.md gives the method.
+// What the outbox adds to the application's own transaction. docs/performance.md gives the method.
 import { execSync, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';

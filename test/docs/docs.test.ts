@@ -24,6 +24,15 @@ test.each(snippets.filter(({ from }) => from))('$name is still in $from', ({ fro
   expect(read(from).replace(/^ +/gm, '')).toContain(code.replace(/^ +/gm, ''));
 });
 
+test('every page that the source names exists', () => {
+  const sources = readdirSync(join(checkout, 'src'), { recursive: true, encoding: 'utf8' }).filter((path) =>
+    /\.tsx?$/.test(path),
+  );
+  const named = new Set(sources.flatMap((path) => read(`src/${path}`).match(/docs\/[\w-]+\.md/g) ?? []));
+  expect(pages).toEqual(expect.arrayContaining([...named]));
+  expect(named.size).toBeGreaterThan(0);
+});
+
 test('every link leads to a page and a heading', () => {
   const anchorsOf = (path: string) =>
     [...read(path).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
@@ -33,8 +42,8 @@ test('every link leads to a page and a heading', () => {
         .replaceAll(' ', '-'),
     );
   const links = pages.flatMap((page) =>
-    [...read(page).matchAll(/\]\(([\w./-]+\.md)(?:#([\w-]+))?\)/g)].map(([, path, anchor]) => [
-      join(dirname(page), path),
+    [...read(page).matchAll(/\]\(([\w./-]+\.md|(?=#))(?:#([\w-]+))?\)/g)].map(([, path, anchor]) => [
+      path ? join(dirname(page), path) : page,
       anchor,
     ]),
   );

@@ -5,6 +5,14 @@ import { CONSUMER, errorsOf } from '../support/compile.js';
 import { checkout, runNode } from '../support/process.js';
 import type { snippetsOf } from '../support/snippets.js';
 
+/** A program that reads DATABASE_URL gets a PostgreSQL of its own, which the script announces in one line. */
+async function run(path: string, code: string) {
+  if (!code.includes('DATABASE_URL')) return runNode(path);
+  delete process.env.DATABASE_URL;
+  const result = await runNode('scripts/with-postgres.mjs', path);
+  return { ...result, stdout: result.stdout.replace(/^Started a PostgreSQL.*\n/, '') };
+}
+
 /** Declares the tests that these programs compile against the built package, and print what they say. */
 export function testPrograms(title: string, programs: ReturnType<typeof snippetsOf>) {
   const folder = join(checkout, 'build', title);
@@ -26,8 +34,8 @@ export function testPrograms(title: string, programs: ReturnType<typeof snippets
 
   test('every program compiles', () => expect(errors).toEqual([]));
 
-  test.each(programs)('$name prints what it says', async ({ name, output }) => {
+  test.each(programs)('$name prints what it says', async ({ name, code, output }) => {
     expect(output).not.toBe('');
-    expect(await runNode(pathOf(name, 'mjs'))).toEqual({ status: 0, stdout: output, stderr: '' });
+    expect(await run(pathOf(name, 'mjs'), code)).toEqual({ status: 0, stdout: output, stderr: '' });
   });
 }
