@@ -7,21 +7,24 @@ import { maxUnsent, portBurst, socketBurst, steadyBytes } from '../../src/remote
 import { MAX_BYTES } from '../../src/wire/limits.js';
 import { checkout } from '../support/process.js';
 
-/** The value that a file of src first gives a name, by `name = value`, `name: value` or `name ?? value`. */
+/** What a node gives a name, by `name = value`, `name: value` or `name ?? value`. */
+function givenBy(node: ts.Node, name: string) {
+  if (ts.isVariableDeclaration(node) || ts.isBindingElement(node) || ts.isPropertyAssignment(node))
+    return node.name.getText() === name ? node.initializer : undefined;
+  if (ts.isBinaryExpression(node) && node.operatorToken.getText() === '??')
+    return node.left.getText().split('.').at(-1) === name ? node.right : undefined;
+}
+
+/** The first constant value that a file of src gives a name. */
 function valueOf(path: string, name: string): unknown {
   const text = readFileSync(join(checkout, 'src', path), 'utf8');
-  const find = (node: ts.Node): ts.Expression | undefined => {
-    if (ts.isVariableDeclaration(node) || ts.isBindingElement(node) || ts.isPropertyAssignment(node)) {
-      const { initializer } = node;
-      if (node.name.getText() === name && initializer && !ts.isArrayLiteralExpression(initializer)) return initializer;
-    }
-    if (ts.isBinaryExpression(node) && node.operatorToken.getText() === '??')
-      if (node.left.getText().split('.').at(-1) === name) return node.right;
-    return ts.forEachChild(node, find);
+  const find = (node: ts.Node): string | undefined => {
+    const value = givenBy(node, name)?.getText() ?? '';
+    return /^('\w+'|true|[\dA-Z_ *.]+)$/.test(value) ? value : ts.forEachChild(node, find);
   };
   const found = find(ts.createSourceFile(path, text, ts.ScriptTarget.Latest, true));
-  if (!found) throw new Error(`src/${path} gives ${name} no value.`);
-  return runInNewContext(found.getText().replace(/\b[A-Z][A-Z_]{2,}\b(?!')/g, (other) => `${valueOf(path, other)}`));
+  if (!found) throw new Error(`src/${path} gives ${name} no constant value.`);
+  return runInNewContext(found.replace(/\b[A-Z][A-Z_]+\b(?!')/g, (other) => `${valueOf(path, other)}`));
 }
 
 /** By the first function that takes the option, and the option's name. */
