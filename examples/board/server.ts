@@ -35,10 +35,11 @@ server.listen(Number(PORT), '127.0.0.1', () => {
   console.log(`Open tabs come back if you restart it with: PORT=${port} npm run example:board`);
 });
 
-// Disposing the container closes each link, and its socket with it.
-for (const signal of ['SIGINT', 'SIGTERM']) {
-  process.once(signal, () => {
-    server.close().closeAllConnections();
-    void container.dispose();
-  });
+async function stop(): Promise<void> {
+  server.close().closeAllConnections();
+  // A link closes with its socket.
+  for (const socket of sockets.clients) socket.close(1001);
+  await bus.drain({ timeoutMs: 10_000 }).catch(console.error);
+  await container.dispose();
 }
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => void stop());

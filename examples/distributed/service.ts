@@ -46,7 +46,7 @@ async function main(service: string, servers: string): Promise<void> {
   // The order of a clean stop: take nothing new, finish what was taken, send what that caused, let go.
   await http?.close();
   await link.stopReceiving();
-  await bus.drain({ timeoutMs: 10_000 });
+  await bus.drain({ timeoutMs: 10_000 }).catch(console.error);
   await link.close();
   await container.dispose();
   await connection.drain();

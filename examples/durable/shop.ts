@@ -44,7 +44,10 @@ async function run(address: string, batch: string): Promise<void> {
     const [payment] = await db.query<{ state: string }>('select state from example_payments where id = ?', order);
     console.log(`${order}: confirmations ${confirmations.length}, ${payment?.state ?? 'never placed'}`);
   }
-  await db.close();
+  await bus.drain();
+  await db.outbox.close();
+  await container.dispose();
+  await db.end();
 }
 
 run(process.env.SHOP_DATABASE!, process.argv[2]).catch((error) => {

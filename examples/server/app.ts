@@ -48,6 +48,7 @@ export async function startServer(databaseUrl: string, port: number): Promise<{ 
     setTimeout(() => app.server.closeAllConnections(), GRACE_MS).unref();
     try {
       await app.close();
+      await bus.drain({ timeoutMs: 10_000 }).catch(console.error);
       await outbox.close({ timeoutMs: 10_000 });
     } finally {
       await container.dispose();
