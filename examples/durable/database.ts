@@ -10,7 +10,7 @@ type Connection = PoolClient | Libsql.Database;
 export class Database {
   constructor(
     readonly outbox: Outbox<Connection>,
-    readonly end: () => unknown,
+    private readonly end: () => unknown,
   ) {}
 
   /** `address` is a PostgreSQL URL, or the path of a SQLite file. */
@@ -34,5 +34,10 @@ export class Database {
       const numbered = sql.replaceAll('?', () => `$${++count}`);
       return (await tx.query(numbered, values)).rows as Row[];
     });
+  }
+
+  async close(): Promise<void> {
+    await this.outbox.close();
+    await this.end();
   }
 }

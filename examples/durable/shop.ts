@@ -45,9 +45,7 @@ async function run(address: string, batch: string): Promise<void> {
     console.log(`${order}: confirmations ${confirmations.length}, ${payment?.state ?? 'never placed'}`);
   }
   await bus.drain();
-  await db.outbox.close();
-  await container.dispose();
-  await db.end();
+  await db.close();
 }
 
 run(process.env.SHOP_DATABASE!, process.argv[2]).catch((error) => {

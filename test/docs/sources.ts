@@ -97,6 +97,7 @@ const LIMITS: Record<string, string | number> = {
   'Its items on each level': 'inspector/describe.ts ITEMS',
   "Characters of an error's text in the inspector": 'inspector/errors.ts ERROR_LENGTH',
   'Its causes': 'inspector/errors.ts PARTS',
+  'Calls of one send that the inspector keeps': 'inspector/kept-calls.ts FIRST',
   'Ended handlers whose figures the inspector keeps': 'inspector/figures.ts HANDLERS',
   'Forgotten sends that it keeps for the chosen flow': 'inspector/page/flows.ts PINNED_SENDS',
   'Dead letters that it shows': 'inspector/model.ts MOST_LETTERS',
