@@ -16,6 +16,7 @@ const FORMAT_OF_EXTENSION: Partial<Record<string, Format>> = {
 export const HELP = `Usage: event-map [tsconfig] [--format ${FORMATS.join('|')}] [--out file] [--check]
 
 Lists who sends and who handles each message. It reads the source, and runs none of it.
+It leaves out tests: *.test.ts, *.spec.ts and __tests__.
 
   tsconfig          A tsconfig file, or its folder. Default: the nearest tsconfig.json.
   -f, --format      Default: what the extension of --out implies, else text.

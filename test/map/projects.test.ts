@@ -32,6 +32,10 @@ test.each([
     },
   ],
   ['source with CRLF and a byte-order mark', { 'app/app.ts': `\ufeff${app.replaceAll('\n', '\r\n')}` }],
+  ...['app/app.test.ts', 'app/app.e2e-spec.mts', '__tests__/app.ts'].map((name): [string, Record<string, string>] => [
+    `the test ${name}`,
+    { [name]: app },
+  ]),
   ['unrelated type errors', { 'other.ts': `import x from 'missing'; export const n: number = 'one' + y;` }],
 ])('a project with %s gives the same map as a clean one', (_, files) => {
   const expected = clean.json();

@@ -3,6 +3,9 @@ import type { TypeScript } from './compiler.js';
 import type { Project } from './configs.js';
 import { buildersFinder } from './workspace.js';
 
+/** A test's stub would count as a second handler, and a class that only a test lists would count as used. */
+const TEST_FILE = /[.-](test|spec)\.[cm]?[jt]sx?$|\/__tests__\//;
+
 /** Returns a function that makes each project's program. They share declaration files, as under `tsc --build`. */
 export function programFactory(ts: TypeScript, projects: readonly Project[]): (project: Project) => TS.Program {
   const declarations = new Map<string, TS.SourceFile | undefined>();
@@ -24,7 +27,7 @@ export function programFactory(ts: TypeScript, projects: readonly Project[]): (p
       },
     };
     return ts.createProgram({
-      rootNames: fileNames,
+      rootNames: fileNames.filter((name) => !TEST_FILE.test(name)),
       options: { ...options, disableSourceOfProjectReferenceRedirect: false },
       projectReferences,
       host,
