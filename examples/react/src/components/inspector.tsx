@@ -1,4 +1,4 @@
-import { type ReactNode, useEffect, useRef, useState } from 'react';
+import { type ReactNode, useEffect, useLayoutEffect, useRef, useState } from 'react';
 import { mountInspector } from 'tsyringe-event-aggregator/inspector';
 import { useBus } from 'tsyringe-event-aggregator/react';
 
@@ -8,7 +8,7 @@ export function Inspector(): ReactNode {
   const panel = useRef<HTMLDivElement>(null);
 
   // Mounted while hidden too, so that it can show what happened before it was opened.
-  useEffect(() => mountInspector(bus, panel.current!, { payloads: true }).unsubscribe, [bus]);
+  useLayoutEffect(() => mountInspector(bus, panel.current!, { payloads: true }).unsubscribe, [bus]);
   useEffect(() => {
     if (open) panel.current!.scrollIntoView({ block: 'nearest' });
   }, [open]);
