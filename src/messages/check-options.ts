@@ -54,9 +54,10 @@ export const SUSPEND: Rules = {
   only: [(value) => Array.isArray(value) && value.every(isClass), 'an array of message classes'],
   drop: flag,
 };
+/** The stack must outlast the limit. */
+const MAX_DEPTH = 500;
 export const BUS: Rules = {
-  // The stack must outlast the limit.
-  maxDepth: [(value) => count[0](value) && (value as number) <= 500, 'a whole number from 1 to 500'],
+  maxDepth: [(value) => count[0](value) && (value as number) <= MAX_DEPTH, `a whole number from 1 to ${MAX_DEPTH}`],
   queueLimit: count,
   retainLimit: count,
   disposeTimeoutMs: duration,

@@ -20,6 +20,11 @@ export function maxUnsent(maxBytes: number): number {
   return 4 * Math.max(maxBytes, KIB * KIB);
 }
 
+/** How much a peer may send each second, without end. */
+export function steadyBytes(maxBytes: number): number {
+  return RATE * Math.max(4 * KIB, maxBytes / 256);
+}
+
 /** How much a page may send at once. It may all be forwarded to another, so it is less than may wait for that one. */
 export function socketBurst(maxBytes: number): number {
   return maxUnsent(maxBytes) * 0.75;
@@ -79,7 +84,7 @@ export class Allowance {
     const earned = (Math.max(0, now - this.since) * RATE) / 1000;
     this.since = now;
     this.left = Math.min(BURST, this.left + earned) - 1;
-    this.ahead = Math.max(0, this.ahead - earned * Math.max(4 * KIB, maxBytes / 256)) + size + GROWTH;
+    this.ahead = Math.max(0, this.ahead - (earned * steadyBytes(maxBytes)) / RATE) + size + GROWTH;
     if (this.left < 0) return BREACHES.flooding;
     return this.ahead > this.maxBurst ? BREACHES.bulky : undefined;
   }
