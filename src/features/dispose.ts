@@ -1,5 +1,5 @@
 import { Call, type Delivery } from '../delivery/call.js';
-import { notify, reportFailure } from '../delivery/dispatch.js';
+import { notify } from '../delivery/dispatch.js';
 import { BusDisposedError } from '../messages/errors.js';
 import { Notice } from '../messages/kinds.js';
 import { Undelivered } from '../messages/notices.js';
@@ -14,7 +14,10 @@ export function dispose(scope: Scope, state: 'closed' | 'disposed'): void {
   if (scope.state === 'disposed' || scope.state === state) return;
   const family = scope.family();
   const entries = scope.entries();
-  const work = workOf(scope);
+  // The handler of an ancestor finishes a call that no sender awaits, or an event would be lost with its request.
+  const work = workOf(scope).filter(
+    ({ task }) => !(task instanceof Call) || task.waiter || scope.covers(task.entry.registry),
+  );
   // First, so that no handler of the notices below can add work that would then be lost.
   for (const each of family) {
     if (each.own.suspensions.length) each.change({ suspensions: [] });
@@ -38,14 +41,8 @@ export function dispose(scope: Scope, state: 'closed' | 'disposed'): void {
   const because = (): BusDisposedError => (reason ??= new BusDisposedError('The bus was disposed during this call.'));
   for (const each of work) {
     const { task } = each;
-    const { waiter } = task;
-    waiter?.abort(because());
-    if (task instanceof Call) {
-      // A handler of a bus that lives on has lost its work, and no sender is told.
-      const isLost = !waiter && !each.waiting && !task.ended && !task.aborted;
-      if (isLost && (task.entry.registry as Scope).state === 'open') reportFailure(task, because());
-      task.abort(because());
-    }
+    task.waiter?.abort(because());
+    if (task instanceof Call) task.abort(because());
     finishWork(each);
   }
   for (const entry of entries) entry.end();

@@ -400,7 +400,7 @@ describe("disposing a scope's container", () => {
     try {
       const { root, middle, sibling, log } = tree(options);
       const [undelivered, failures] = [heard(root.bus, Undelivered), heard(root.bus, HandlerFailed)];
-      root.bus.subscribe(Ping, (_, { signal }) => (log.push(signal), never()));
+      for (const { bus } of [middle, sibling]) bus.subscribe(Ping, (_, { signal }) => (log.push(signal), never()));
       sibling.bus.publish(new Ping());
       for (const n of [1, 2]) middle.bus.enqueue(new Ping(n));
       const disposed = middle.container.dispose();
@@ -412,7 +412,7 @@ describe("disposing a scope's container", () => {
         [new Undelivered(new Ping(2), undefined, 'disposed')],
         [false, true],
       ]);
-      expect(failures).toMatchObject([{ message: new Ping(1), error: expect.any(BusDisposedError) }]);
+      expect(failures).toEqual([]);
     } finally {
       jest.useRealTimers();
     }

@@ -9,6 +9,9 @@ import {
   QueueFullError,
   registerEventAggregator,
   Subscribe,
+  type MessageContext,
+  retry,
+  type SubscribeOptions,
 } from 'tsyringe-event-aggregator';
 import { scopeOf as recordOf } from '../../src/internal/scopes.js';
 import { deferred, isPending, rejection, turn } from '../support/async.js';
@@ -146,36 +149,72 @@ describe("a bus's signal", () => {
 });
 
 describe('a root handler that is still running when the scope of its send is disposed', () => {
-  const aborted = { message: new Ping(), handler: 'slow', id: 'one', error: expect.any(BusDisposedError) };
+  describe.each(['publish', 'enqueue'] as const)('by %s', (verb) => {
+    async function disposeUnder(options?: SubscribeOptions) {
+      const { bus, failures } = setUp();
+      const gate = deferred();
+      const log: unknown[] = [];
+      const slow = async ({ n }: Ping, { signal }: MessageContext) => {
+        await gate.promise;
+        log.push([n, signal.aborted]);
+      };
+      bus.subscribe(Ping, slow, options);
+      const scope = bus.createScope();
+      if (options?.concurrency) bus.publish(new Ping(0));
+      scope[verb](new Ping(1));
+      await turn();
+      scope.dispose();
+      return { bus, failures, gate, log };
+    }
 
-  test.each([
-    ['publish', 'heeds', untilAborted],
-    ['publish', 'ignores', never],
-    ['enqueue', 'heeds', untilAborted],
-  ] as const)('is reported once after %s, if it %s its signal', async (verb, _, handler) => {
-    const { bus, failures } = setUp();
-    bus.subscribe(Ping, (_, context) => handler(context), { name: 'slow' });
-    const scope = bus.createScope();
-    scope[verb](new Ping(), { id: 'one' });
-    await turn();
-    scope.dispose();
-    await turn();
-    expect(failures).toMatchObject([aborted]);
-    expect(await isPending(bus.drain())).toBe(false);
+    test('finishes, and the root waits for it', async () => {
+      const { bus, failures, gate, log } = await disposeUnder();
+      const drained = bus.drain();
+      expect(await isPending(drained)).toBe(true);
+      gate.resolve();
+      await drained;
+      expect([log, failures]).toEqual([[[1, false]], []]);
+    });
+
+    test('keeps its place in its mailbox', async () => {
+      const { bus, failures, gate, log } = await disposeUnder({ concurrency: 1 });
+      gate.resolve();
+      await bus.drain();
+      expect([log.flat(), failures]).toEqual([[0, false, 1, false], []]);
+    });
+
+    test('goes on with its retries, and its last failure is reported', async () => {
+      const { bus, failures, gate } = await disposeUnder({ use: [retry({ backoffMs: 0 })] });
+      gate.reject(new Error('No mail server'));
+      await bus.drain();
+      expect(failures).toMatchObject([{ handler: 'slow', error: new Error('No mail server') }]);
+    });
+
+    test('is aborted when the root is disposed too', async () => {
+      const { bus, gate, log } = await disposeUnder();
+      bus.dispose();
+      gate.resolve();
+      await turn();
+      expect(log).toEqual([[1, true]]);
+    });
   });
 
-  test("is reported after its container's wait, and not if it ends in time", async () => {
+  test("outlasts its container's wait, through all its attempts", async () => {
     const root = rootOf({ disposeTimeoutMs: 20 });
     const failures = heard(root.bus, HandlerFailed);
     const gate = deferred();
-    root.bus.subscribe(Ping, ({ n }, context) => (n ? gate.promise : untilAborted(context)), { name: 'slow' });
+    const attempts: unknown[] = [];
+    const mail = async (_: Ping, { attempt = 1 }: MessageContext) => {
+      await gate.promise;
+      if (attempts.push(attempt) < 3) throw new Error('No mail server');
+    };
+    root.bus.subscribe(Ping, mail, { use: [retry({ backoffMs: 0 })] });
     const { bus, container } = scopeOf(root.container);
-    for (const n of [1, 0]) bus.publish(new Ping(n), { id: 'one' });
-    const disposed = container.dispose();
+    bus.publish(new Ping());
+    await container.dispose();
     gate.resolve();
-    await disposed;
-    await turn();
-    expect(failures).toMatchObject([aborted]);
+    await root.bus.drain();
+    expect([attempts, failures]).toEqual([[1, 2, 3], []]);
   });
 
   test('is reported to the sender alone, if that awaits it', async () => {

@@ -373,7 +373,10 @@ export class ReferenceBus {
     // A scope whose own disposal is under way finishes that itself.
     const open = family.filter(({ disposed }) => !disposed);
     const subscriptions = world.subscriptions.filter(({ scope }) => open.includes(scope));
-    const pending = world.pending.filter(({ scope }) => this.covers(scope));
+    // An ancestor's handler finishes a call that no sender awaits.
+    const pending = world.pending.filter(
+      ({ scope, leave, subscription }) => this.covers(scope) && (leave || this.covers(subscription.scope)),
+    );
     for (const scope of family) scope.disposed = true;
     world.suspensions = world.suspensions.filter(({ scope }) => !this.covers(scope));
     // What an ancestor's suspension holds outlives the scope.
@@ -395,10 +398,7 @@ export class ReferenceBus {
 
     const reason = new BusDisposedError();
     for (const work of pending) {
-      const { leave, waiting, abortedBy, subscription } = work;
-      leave?.(reason);
-      // A handler of a bus that lives on has lost its work, and no sender is told.
-      if (!leave && !waiting && abortedBy === undefined && !subscription.scope.disposed) world.report(work, reason);
+      work.leave?.(reason);
       world.abort(work, reason);
       // Not sooner, since a handler of the notices above may dispose the parent, which aborts these too.
       world.pending = without(world.pending, work);
