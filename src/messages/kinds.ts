@@ -27,7 +27,10 @@ export abstract class Survey<R> {
 }
 
 /** An instance of any class that is neither a {@link Command} nor a {@link Survey}. */
-export type EventMessage = object & { readonly [kind]?: never; readonly [Symbol.hasInstance]?: never };
+export type EventMessage = object & {
+  readonly [kind]?: 'A command needs request(), and a survey needs collect().';
+  readonly [Symbol.hasInstance]?: 'Send an instance: write new.';
+};
 
 /** What a handler of `T` may return: anything for an event, else the reply or a promise of it. */
 export type HandlerResult<T> =
