@@ -42,6 +42,12 @@ export function unfinishedSends(bus: EventAggregator): { readonly message: objec
   return [...new Set([...underWay, ...waiting.map(({ delivery }) => delivery)])];
 }
 
+/** The call, in any scope, that is still at work on a message. */
+export function runningCallOf(bus: EventAggregator, message: object): { onEnd(hook: () => void): void } | undefined {
+  const tasks = workOf(scopeOf(bus).root).map(({ task }) => task);
+  return tasks.find((task): task is Call => task instanceof Call && task.message === message);
+}
+
 /** Calls back if this call is aborted, without the cost of its context's signal. */
 export function onCallAbort(context: MessageContext, hook: (reason: unknown) => void): void {
   callFor(context).onAbort((call) => hook(call.aborted!.reason));

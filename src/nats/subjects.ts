@@ -1,4 +1,4 @@
-// Other programs, permissions and stored messages depend on every name here: see docs/wire-format.md.
+// Other programs, permissions and stored messages depend on every name here: see docs/formats.md.
 
 export const TIMEOUT_HEADER = 'Bus-Timeout';
 

@@ -4,9 +4,9 @@ import { isDisposed } from '../internal/scopes.js';
 import type { Transport } from '../wire/transport.js';
 import { LinkedBus } from './linked-bus.js';
 import { OpenLink } from './open-link.js';
-import { type BridgeOptions, planOf, type SendEntry } from './plan.js';
+import { type BridgeOptions, planOf } from './plan.js';
 
-/** A bus's connection to a transport. Both methods finish what is in flight, so a handler must not await them. */
+/** A bus's connection to a transport. Its methods finish what is in flight, so a handler must not await them. */
 export interface Link {
   /**
    * Takes no more arrivals, and waits for the handlers of those that it has. Sending goes on. After `timeoutMs` it
@@ -19,19 +19,15 @@ export interface Link {
    * does by default, or for 5 s if that has given up already. A durable transport offers again the events that are left.
    */
   close(this: void): Promise<void>;
+  /**
+   * It never rejects. It gives `undefined` once this end has closed, or an error when the other end has gone: a worker
+   * that exited, a port or a connection that closed, or a peer that was cut off.
+   */
+  readonly closed: Promise<Error | undefined>;
 }
 
-/**
- * Connects a bus to a transport. It resolves once messages that are sent to it will arrive.
- *
- * The link's `closed` never rejects. It gives `undefined` once this end has closed, or an error when the other end has
- * gone: a worker that exited, a port or a connection that closed, or a peer that was cut off.
- */
-export async function bridge(
-  bus: EventAggregator,
-  transport: Transport,
-  options: BridgeOptions<SendEntry>,
-): Promise<Link & { readonly closed: Promise<Error | undefined> }> {
+/** Connects a bus to a transport. It resolves once messages that are sent to it will arrive. */
+export async function bridge(bus: EventAggregator, transport: Transport, options: BridgeOptions): Promise<Link> {
   checkBus('bridge()', bus);
   if (typeof transport?.open !== 'function') {
     throw new TypeError(`bridge() got ${show(transport)} as its transport: pass one such as portTransport(port).`);

@@ -39,13 +39,10 @@ export interface SendEntry {
   filter?(event: object, context: MessageContext): boolean;
 }
 
-/**
- * What a link carries. Each class needs a `@Message` name of its own. To annotate options that have an entry with a
- * `filter` alone, write `BridgeOptions<SendEntry>`.
- */
-export interface BridgeOptions<Entry extends SendEntry = SendEntry & { readonly local: false }> {
+/** What a link carries. Each class needs a `@Message` name of its own. */
+export interface BridgeOptions {
   /** Events to send on, and commands to have answered remotely. */
-  send?: readonly (MessageClass | Entry)[];
+  send?: readonly (MessageClass | SendEntry)[];
   /** Events to publish here, and commands to answer here. */
   receive?: readonly MessageClass[];
   /** The classes of fields, replies and errors. */
@@ -100,7 +97,7 @@ const ENTRY_RULES: Rules = {
 };
 
 /** @internal */
-export function planOf(transport: Transport, options: BridgeOptions<SendEntry>): Plan {
+export function planOf(transport: Transport, options: BridgeOptions): Plan {
   if (!options) refuse('bridge()', options, 'options that say what to `send` and `receive`');
   checkOptions('bridge()', options, RULES);
   const items = (options.send ?? []).map((item) => {

@@ -31,7 +31,7 @@ export interface Recording {
   /** Every event, command and survey that was sent, in the order of the calls, delivered or not. No notices. */
   readonly all: readonly object[];
   /** The same sends as `all`, each with its verb and options. */
-  readonly sends?: readonly RecordedSend[];
+  readonly sends: readonly RecordedSend[];
   /** The failures that no caller awaited. They come here in place of `console.error`. */
   readonly failures: readonly HandlerFailed[];
   /** The recorded instances of a class and its subclasses. It may be a notice, such as `Undelivered`. */
@@ -51,7 +51,7 @@ export interface Recording {
  * `hasSubscribers`, fallbacks and `whileSubscribed` behave as they do without it. It records through middleware, and so
  * misses a send that an earlier middleware stops.
  */
-export function record(bus: EventAggregator): Required<Recording> {
+export function record(bus: EventAggregator): Recording {
   if (typeof (bus as Partial<EventAggregator> | undefined)?.use !== 'function') {
     throw new TypeError('record() needs a bus: pass an EventAggregator, such as container.resolve(EventAggregator).');
   }

@@ -1,4 +1,4 @@
-// The CloudEvent around a message. docs/wire-format.md describes it, and stored ones must stay readable for good.
+// The CloudEvent around a message. docs/formats.md describes it, and stored ones must stay readable for good.
 import type { Channel } from '../index.js';
 import { show } from '../internal/checks.js';
 import { fromBase64, isBase64, sizeOf } from './bytes.js';

@@ -6,7 +6,6 @@ import {
   portTransport,
   RefusedInput,
   RemoteError,
-  type SendEntry,
   webSocketTransport,
 } from 'tsyringe-event-aggregator/remote';
 import { z } from 'zod';
@@ -15,7 +14,7 @@ import { fail, heard } from '../support/bus.js';
 import { afterTest, cloudEvent, Echo, link, Note, side, tap } from '../support/remote.js';
 import { ownPorts, socketPair } from '../support/sockets.js';
 
-type Options = BridgeOptions<SendEntry>;
+type Options = BridgeOptions;
 
 @Message('test.sold-out')
 class SoldOut extends Error {}

@@ -7,7 +7,6 @@ import {
   type Packet,
   portTransport,
   type Receiver,
-  type SendEntry,
   type Transport,
 } from 'tsyringe-event-aggregator/remote';
 import { heard, setUp } from './bus.js';
@@ -31,14 +30,14 @@ afterEach(async () => {
 export const afterTest = (cleanUp: () => unknown) => void cleanUps.push(cleanUp);
 
 /** A bridge that is closed after the test. */
-export async function link(bus: EventAggregator, transport: Transport, options: BridgeOptions<SendEntry>) {
+export async function link(bus: EventAggregator, transport: Transport, options: BridgeOptions) {
   const opened = await bridge(bus, transport, options);
   afterTest(() => (bus.dispose(), opened.close()));
   return opened;
 }
 
 /** A bus that hears notes, with a link. */
-export async function side(transport: Transport, options: BridgeOptions<SendEntry>, listening = true) {
+export async function side(transport: Transport, options: BridgeOptions, listening = true) {
   const setup = setUp();
   const notes = listening ? heard(setup.bus, Note) : [];
   return {

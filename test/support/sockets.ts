@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
-import { type BridgeOptions, bridge, type SendEntry, webSocketTransport } from 'tsyringe-event-aggregator/remote';
+import { type BridgeOptions, bridge, webSocketTransport } from 'tsyringe-event-aggregator/remote';
 import { WebSocket, WebSocketServer } from 'ws';
 import { until } from './async.js';
 import { setUp } from './bus.js';
@@ -32,7 +32,7 @@ export async function socketPair() {
 }
 
 /** A bus that gives each socket a link, as the docs show. */
-export async function serve(options: BridgeOptions<SendEntry> = { send: [Note], receive: [Echo] }, port = 0) {
+export async function serve(options: BridgeOptions = { send: [Note], receive: [Echo] }, port = 0) {
   const listening = await listen(port);
   const setup = setUp();
   const links: Awaited<ReturnType<typeof bridge>>[] = [];
@@ -53,7 +53,7 @@ export async function serve(options: BridgeOptions<SendEntry> = { send: [Note], 
     reasons: () => setup.failures.map(({ error }) => (error as Error).message),
     /** A socket with no link at its near end. */
     connect,
-    async page(pageOptions: BridgeOptions<SendEntry> = { send: [Echo], receive: [Note] }) {
+    async page(pageOptions: BridgeOptions = { send: [Echo], receive: [Note] }) {
       const socket = await connect();
       return { socket, ...(await side(webSocketTransport(socket), pageOptions)) };
     },

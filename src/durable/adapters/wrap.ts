@@ -40,7 +40,7 @@ export function checkClient(
   if (!isKind) refuse(caller, client, wanted);
   if (isKnown()) return;
   throw new TypeError(
-    `${caller} cannot wrap the transactions of this version: use one that docs/durable.md lists, or write an Adapter.`,
+    `${caller} cannot wrap the transactions of this version: use one that docs/transactions.md lists, or write an Adapter.`,
   );
 }
 

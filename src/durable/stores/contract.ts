@@ -1,4 +1,4 @@
-// What the outbox needs of a database. docs/durable-tables.md describes the tables, which must stay readable for good.
+// What the outbox needs of a database. docs/formats.md describes the tables, which must stay readable for good.
 
 export type Awaitable<T> = T | Promise<T>;
 

@@ -95,7 +95,7 @@ export class Orm {
       });
     if (!opening.isSeen) {
       throw new TypeError(
-        'The adapter did not see a transaction of its client, so events would miss it: use a version of the ORM that docs/durable.md lists.',
+        'The adapter did not see a transaction of its client, so events would miss it: use a version of the ORM that docs/transactions.md lists.',
       );
     }
     const [ours] = await this.store.query(IDENTITY, []);

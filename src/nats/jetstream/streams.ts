@@ -1,4 +1,4 @@
-// Users' stored messages depend on every name here: see docs/wire-format.md.
+// Users' stored messages depend on every name here: see docs/formats.md.
 import type { JetStreamClient, JetStreamManager, StreamConfig, StreamInfo } from '@nats-io/jetstream';
 import { type MsgHdrs, nanos, type NatsConnection } from '@nats-io/transport-node';
 import { sleep } from '../../async/deadline.js';

@@ -1,4 +1,4 @@
-// What two links say to each other, on a port or a WebSocket. docs/wire-format.md describes it.
+// What two links say to each other, on a port or a WebSocket. docs/formats.md describes it.
 import { inlineAttachments, sizeOf } from '../../wire/bytes.js';
 import type { GivingUp } from '../../wire/running-commands.js';
 
