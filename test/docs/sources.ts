@@ -74,7 +74,7 @@ const LIMITS: Record<string, string | number> = {
   'Events in one transaction, or that wait to be stored outside any': 'durable/transactions/staged.ts MAX_STAGED',
   'Events that a durable handler claims ahead': 'durable/worker/consumer.ts MAX_AHEAD',
   'Claimed events of one process': 'durable/worker/leases.ts MAX_HELD',
-  "Characters of a dead letter's error": 'durable/worker/consumer.ts MAX_ERROR',
+  "Characters of a dead letter's error": 'durable/causes.ts MAX_TEXT',
   "A durable handler's backoff": 'durable/worker/consumer.ts MAX_BACKOFF_MS',
   "JetStream's backoff": 'nats/jetstream/attempts.ts MAX_BACKOFF_MS',
   "A link's sends that await a commit or the transport": 'remote/outbound.ts MAX_SENDS',
