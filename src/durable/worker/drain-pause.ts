@@ -28,9 +28,11 @@ export class DrainPause {
 
   /** What a call must wait for before it starts, if anything. */
   get current(): Promise<void> | undefined {
+    // It outlasts the drain, which ends just before the last call's place is filled again.
+    if (this.pause) return this.pause;
     if (!this.options.isDraining()) return void (this.patienceMs = FIRST_PATIENCE_MS);
     if (performance.now() < this.breakUntil) return undefined;
-    return (this.pause ??= detached(() => this.wait()));
+    return (this.pause = detached(() => this.wait()));
   }
 
   private async wait(): Promise<void> {
