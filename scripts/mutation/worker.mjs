@@ -13,12 +13,13 @@ const cpuMs = () => (cpuUsage().user + cpuUsage().system) / 1000;
 // kept, but without its finalizer once its mutant is done, since that would keep the mutant's modules alive and running.
 const registries = [];
 let finalizers = [];
-globalThis.FinalizationRegistry = class extends FinalizationRegistry {
-  constructor(finalizer) {
-    super(callerOf(finalizers, finalizers.push(finalizer) - 1));
-    registries.push(this);
-  }
-};
+// Not a subclass, since a test may spy on the prototype's own methods.
+globalThis.FinalizationRegistry = new Proxy(FinalizationRegistry, {
+  construct(Registry, [finalizer]) {
+    registries.push(new Registry(callerOf(finalizers, finalizers.push(finalizer) - 1)));
+    return registries.at(-1);
+  },
+});
 const callerOf = (list, index) => (held) => list[index]?.(held);
 
 console.error = console.warn = () => {};
