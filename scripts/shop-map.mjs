@@ -1,8 +1,8 @@
-// Writes the shop's map into docs/event-map.md. With --check it fails instead, if that would change the page.
+// Writes the shop's map into docs/troubleshooting.md. With --check it fails instead, if that would change the page.
 import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 
-const PAGE = 'docs/event-map.md';
+const PAGE = 'docs/troubleshooting.md';
 const diagram = execFileSync(process.execPath, ['dist/cjs/map/cli.js', 'examples/shop', '--format', 'mermaid'], {
   encoding: 'utf8',
 });

@@ -24,7 +24,7 @@ function valueOf(path: string, name: string): unknown {
   };
   const found = find(ts.createSourceFile(path, text, ts.ScriptTarget.Latest, true));
   if (!found) throw new Error(`src/${path} gives ${name} no constant value.`);
-  return runInNewContext(found.replace(/\b[A-Z][A-Z_]+\b(?!')/g, (other) => `${valueOf(path, other)}`));
+  return runInNewContext(found.replace(/\b[A-Z][A-Z_]+\b(?!')/g, (other) => String(valueOf(path, other))));
 }
 
 /** By the first function that takes the option, and the option's name. */
